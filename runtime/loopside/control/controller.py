@@ -1,8 +1,8 @@
 """What all controllers share: starting, holding, and taking over without a bump."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -31,6 +31,8 @@ class Design(ABC):
     """One loop's controller, tuned for a model and a scan period. It has no state."""
 
     name: ClassVar[str]
+    signals: ClassVar[tuple[str, ...]] = ()
+    """The extra measured tags that the law needs. A file gives each as `NAME: {node: ID}`."""
 
     settings: Settings
     model: Model | None
@@ -76,6 +78,8 @@ class Inputs:
     """The part of the last demand that the output's type could not express."""
     scans: int = 1
     """Scan periods since the last step."""
+    signals: Mapping[str, Floats] = field(default_factory=dict)
+    """The design's `signals` by name; NaN where one is bad, which holds the output."""
 
     def of(self, rows: Ints) -> "Inputs":
         """The inputs of some of the loops."""
@@ -87,6 +91,7 @@ class Inputs:
             self.speed[rows],
             self.rounding[rows],
             self.scans,
+            {name: values[rows] for name, values in self.signals.items()},
         )
 
 
@@ -177,6 +182,8 @@ class Controller(Stateful, ABC):
     def _situation(self, given: Inputs) -> Situation:
         known = np.isfinite(given.applied)
         measured = known & np.isfinite(given.pv) & np.isfinite(given.setpoint)
+        for values in given.signals.values():
+            measured &= np.isfinite(values)
         self._applied = np.where(known, given.applied, self._applied)
         self._pv = np.where(measured, given.pv, self._pv)
         gap = self._gap + given.scans
