@@ -11,8 +11,8 @@ from scipy.integrate import solve_ivp
 
 from benchmarks import shared
 from loopside.arrays import Floats
+from loopside.commission.scenario.load import Scenario
 from loopside.commission.simulation import Trends, simulate
-from loopside.config.scenario import Scenario
 from loopside_plants import CstrParameters
 
 HOUR = 3600

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from loopside.config.scenario import Scenario, load_scenario
+from loopside.commission.scenario.load import Scenario, load_scenario
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "config" / "scenarios"

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from benchmarks import shared
+from loopside.commission.scenario.events import Event, Noise
 from loopside.commission.simulation import figures, simulate, simulate_plants, windows
 from loopside.commission.tuning import problem_of_scenario, tune
-from loopside.config.scenario_events import Event, Noise
 
 SEEDS = range(4)
 

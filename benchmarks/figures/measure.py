@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from benchmarks import shared
+from loopside.commission.scenario.events import Event, Noise
 from loopside.commission.simulation import Run, Study, simulate, study
-from loopside.config.scenario_events import Event, Noise
 from loopside_plants import Dryer, DryerParameters
 
 HOUR = 3600

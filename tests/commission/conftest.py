@@ -1,7 +1,7 @@
 import pytest
 import yaml
 
-from loopside.config.scenario import load_scenario
+from loopside.commission.scenario.load import load_scenario
 
 _LAG = {"gain": 2, "lags": ["5s"], "delay": "1s"}
 

@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
+from loopside.commission.scenario.events import Noise
 from loopside.commission.simulation import Divergence, simulate, study
 from loopside.commission.simulation.figures import step_figures
 from loopside.commission.simulation.timeline import band_limited
-from loopside.config.scenario_events import Noise
 from loopside.control import ImcSettings, PidSettings, design
 
 DUCT = {"distance": 36, "velocity": {"range": [1, 8]}}

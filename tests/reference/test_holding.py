@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks import shared
+from loopside.commission.scenario.events import Event
 from loopside.commission.simulation import simulate
-from loopside.config.scenario_events import Event
 
 LINEAR = Event(0, setpoint=1, load=-0.5)
 HOT_FEED = Event(0, setpoint=101.1, tags={"FeedTemperature": 80})

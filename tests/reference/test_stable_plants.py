@@ -5,8 +5,8 @@ import pytest
 from benchmarks import shared
 from benchmarks.figures import TABLES, measure, run
 from benchmarks.figures.measure import overshoot_by_present_speed
+from loopside.commission.scenario.load import load_scenario
 from loopside.commission.simulation import Divergence
-from loopside.config.scenario import load_scenario
 from support.reference import assert_met, references
 
 

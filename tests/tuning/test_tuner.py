@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks import shared
+from loopside.commission.scenario.load import load_scenario
 from loopside.commission.simulation import simulate, simulate_plants, study
 from loopside.commission.tuning import problem_of_scenario, tune
 from loopside.commission.tuning.judge import judge
 from loopside.commission.tuning.searches import SEARCHES
 from loopside.commission.tuning.spaces import Space
-from loopside.config.scenario import load_scenario
 from loopside.errors import InputError, RunError
 
 SMALL = "population: 12, iterations: 4"

@@ -20,8 +20,8 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run a scenario offline, on the code that `run` uses, and report its figures."""
+    from loopside.commission.scenario.load import load_scenario
     from loopside.commission.simulation import study
-    from loopside.config.scenario import load_scenario
 
     loaded = load_scenario(scenario)
     check_targets(scenario, {"--csv": csv, "--report": report})

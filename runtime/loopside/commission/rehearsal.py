@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from loopside.commission.scenario.plant import linear_parameters
 from loopside.config import Config
-from loopside.config.scenario_plant import linear_parameters
 from loopside.control import Model
 from loopside.errors import InputError
 from loopside.loops import LoopSpec

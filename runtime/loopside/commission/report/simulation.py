@@ -7,8 +7,8 @@ import numpy as np
 from loopside.arrays import Floats
 from loopside.commission.report.chart import Line, Panel, chart
 from loopside.commission.report.page import Html, heading, page, paragraph, table
+from loopside.commission.scenario.plant import NOMINAL
 from loopside.commission.simulation import Divergence, Run, Study, figure_tables, number
-from loopside.config.scenario_plant import NOMINAL
 from loopside.control import Margins, open_loop
 
 _DECADES = 2

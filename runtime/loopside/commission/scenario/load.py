@@ -7,14 +7,14 @@ from typing import Annotated
 
 from pydantic import Field, PlainValidator
 
+from loopside.commission.scenario.events import Event, EventSection, first_scan
+from loopside.commission.scenario.loop import LoopReader, tag_named
+from loopside.commission.scenario.plant import PlantCase, read_plants
+from loopside.commission.scenario.tune import TuneOptions, TuneSection
 from loopside.config import values
 from loopside.config.load import MAX_NAME
 from loopside.config.reader import Document, Key, Section, read_yaml
 from loopside.config.reader.wording import CONTROL_CHARACTER
-from loopside.config.scenario_events import Event, EventSection, first_scan
-from loopside.config.scenario_loop import LoopReader, tag_named
-from loopside.config.scenario_plant import PlantCase, read_plants
-from loopside.config.scenario_tune import TuneOptions, TuneSection
 from loopside.control import Model
 from loopside.control.model import MAX_ORDER
 from loopside.loops import LoopSpec

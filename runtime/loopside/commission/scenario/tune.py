@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator
 
+from loopside.commission.scenario.events import whole_number
 from loopside.config import values
 from loopside.config.reader import Section
-from loopside.config.scenario_events import whole_number
 from loopside.errors import InputError
 
 CONTROLLERS = ("imc", "pi", "pid", "fof", "smc")

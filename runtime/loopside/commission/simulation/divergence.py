@@ -6,11 +6,11 @@ from enum import IntEnum
 import numpy as np
 
 from loopside.arrays import Floats, Ints, Mask
+from loopside.commission.scenario.events import first_scan
+from loopside.commission.scenario.load import Scenario
+from loopside.commission.scenario.plant import NOMINAL
 from loopside.commission.simulation.engine import Trends
 from loopside.commission.simulation.timeline import moments
-from loopside.config.scenario import Scenario
-from loopside.config.scenario_events import first_scan
-from loopside.config.scenario_plant import NOMINAL
 
 FAR = 10
 """Times the largest upset."""

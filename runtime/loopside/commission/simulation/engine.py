@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from loopside.arrays import Floats
+from loopside.commission.scenario.load import Scenario
+from loopside.commission.scenario.plant import NOMINAL
 from loopside.commission.simulation import timeline
-from loopside.config.scenario import Scenario
-from loopside.config.scenario_plant import NOMINAL
 from loopside.control import Design
 from loopside.loops import Fault, LoopBank, LoopSpec, Quality, Readings
 from loopside_plants import Plant

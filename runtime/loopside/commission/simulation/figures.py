@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from loopside.arrays import Floats, Ints
+from loopside.commission.scenario.events import Event, first_scan
+from loopside.commission.scenario.load import Scenario
 from loopside.commission.simulation.engine import Trends
-from loopside.config.scenario import Scenario
-from loopside.config.scenario_events import Event, first_scan
 
 BAND = 0.02
 _PROOF = 0.05

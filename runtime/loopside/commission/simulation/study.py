@@ -9,11 +9,11 @@ import numpy as np
 
 from loopside.arrays import Floats
 from loopside.cells import inert
+from loopside.commission.scenario.load import Scenario
+from loopside.commission.scenario.plant import NOMINAL
 from loopside.commission.simulation.divergence import Divergence, divergence, upset_size
 from loopside.commission.simulation.engine import Trends, simulate_plants
 from loopside.commission.simulation.figures import Window, figures, windows
-from loopside.config.scenario import Scenario
-from loopside.config.scenario_plant import NOMINAL
 from loopside.control import Margins, margins
 from loopside.control.delay_line import MAX_DELAY_SCANS
 from loopside.loops import Mode

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopside.arrays import Floats
-from loopside.config.scenario import Scenario
-from loopside.config.scenario_events import Event, Noise, first_scan
+from loopside.commission.scenario.events import Event, Noise, first_scan
+from loopside.commission.scenario.load import Scenario
 
 _LEAST_CYCLES = 20
 _LONGEST_DRAW = 2**22

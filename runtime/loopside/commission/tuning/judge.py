@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from loopside.arrays import Floats
+from loopside.commission.scenario.load import MAX_SAMPLES
 from loopside.commission.simulation import divergence, figures, simulate_plants, windows
 from loopside.commission.tuning.blocks import Block, rounded
 from loopside.commission.tuning.problem import Problem
-from loopside.config.scenario import MAX_SAMPLES
 from loopside.control import Design, DesignError
 
 UNUSABLE = 1e4

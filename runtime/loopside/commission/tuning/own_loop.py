@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from loopside.arrays import Floats
+from loopside.commission.scenario.events import Event, Noise
+from loopside.commission.scenario.load import MAX_SCANS, Scenario
+from loopside.commission.scenario.plant import NOMINAL, PlantCase, linear_parameters
 from loopside.commission.tuning.problem import Problem
 from loopside.config import load_config
 from loopside.config.reader import quoted, suggestion
-from loopside.config.scenario import MAX_SCANS, Scenario
-from loopside.config.scenario_events import Event, Noise
-from loopside.config.scenario_plant import NOMINAL, PlantCase, linear_parameters
 from loopside.control import Design, DesignError, Model, design
 from loopside.errors import InputError
 from loopside.loops import LoopSpec

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from loopside.commission.scenario.load import Scenario, load_scenario
+from loopside.commission.scenario.plant import NOMINAL
+from loopside.commission.scenario.tune import TuneOptions
 from loopside.commission.tuning.blocks import Block, settings_of
-from loopside.config.scenario import Scenario, load_scenario
-from loopside.config.scenario_plant import NOMINAL
-from loopside.config.scenario_tune import TuneOptions
 from loopside.control import Delay, Design, DesignError, Model, design, margins
 from loopside.control.delay_line import MAX_DELAY_SCANS
 from loopside.errors import InputError

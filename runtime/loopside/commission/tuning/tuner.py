@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from loopside.arrays import Floats
+from loopside.commission.scenario.tune import CONTROLLERS
 from loopside.commission.tuning.judge import Trial, judge, simulated
 from loopside.commission.tuning.problem import Problem
 from loopside.commission.tuning.result import Tuned
 from loopside.commission.tuning.rules import by_rule
 from loopside.commission.tuning.searches import SEARCHES
 from loopside.commission.tuning.spaces import space_of
-from loopside.config.scenario_tune import CONTROLLERS
 from loopside.control import DesignError
 from loopside.errors import InputError, RunError
 

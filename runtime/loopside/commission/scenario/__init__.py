@@ -1,0 +1,1 @@
+"""A scenario file -> the plants, loops and events of a simulation."""
