@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from loopside.files import decode, read_bounded, sync_folder
+
 
 @dataclass(frozen=True)
 class StateFolder:
@@ -47,7 +49,7 @@ class StateFolder:
         return self.path / "spool"
 
     def read_token(self) -> str:
-        return self.token.read_text(encoding="utf-8-sig", errors="replace").strip()
+        return decode(read_bounded(self.token)).strip()
 
 
 def save_atomically(path: Path, text: str, *, mode: int = 0o644) -> None:
@@ -60,9 +62,4 @@ def save_atomically(path: Path, text: str, *, mode: int = 0o644) -> None:
         file.flush()
         os.fsync(descriptor)
     draft.replace(path)
-    if os.name == "posix":
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    sync_folder(path.parent)

@@ -5,8 +5,9 @@ import random
 import pytest
 import yaml
 
+from loopside import files
 from loopside.config import load_config, parse_duration
-from loopside.config.reader import text, tree
+from loopside.config.reader import tree
 from loopside.errors import InputError
 
 SAVED = {
@@ -120,7 +121,7 @@ def test_two_encodings_in_one_file_are_refused_not_garbled(plant):
             "1,000,000 values",
         ),
         ("x: " + "y" * (tree.MAX_SCALAR + 1), "4096 characters"),
-        ("#" * text.MAX_BYTES, "16 MB"),
+        ("#" * files.MAX_BYTES, "16 MB"),
     ],
     ids=["nesting", "nesting by alias", "alias expansion", "value", "size"],
 )

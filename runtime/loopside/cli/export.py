@@ -11,9 +11,9 @@ from typing import Annotated
 
 import typer
 
-from loopside.cells import inert
 from loopside.cli.options import Since, Until, window
 from loopside.errors import InputError, RunError
+from loopside.escaping import for_spreadsheet, for_terminal
 
 _EVENT_COLUMNS = ("kind", "device", "loop", "message", "old", "new", "abnormal")
 
@@ -48,16 +48,16 @@ def export(
 
 def _list(names: Sequence[str], most: int = 50) -> str:
     rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return inert(", ".join(names[:most])) + rest
+    return for_terminal(", ".join(names[:most])) + rest
 
 
 def _cell(value: object) -> object:
-    """Text is made inert for terminals and spreadsheets; a number stays a number."""
+    """Text stays text, and a number stays a number."""
     if isinstance(value, datetime):
         return value.isoformat(timespec="microseconds").replace("+00:00", "Z")
     if isinstance(value, bool):
         return str(value).lower()
-    return inert(value) if isinstance(value, str) else value
+    return for_spreadsheet(value) if isinstance(value, str) else value
 
 
 def _write(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from loopside.errors import InputError, RunError
+from loopside.files import decode, read_bounded
 from loopside.state_folder import StateFolder
 
 TIMEOUT = 10.0
@@ -73,7 +74,7 @@ class Remote:
 
 def _stated_folder(config: Path) -> str | None:
     try:
-        text = config.read_bytes().replace(b"\0", b"").decode("utf-8-sig", "replace")
+        text = decode(read_bounded(config))
     except OSError:
         return None
     if "state" not in text.lower():

@@ -7,19 +7,19 @@ from typing import Any
 import typer
 
 from loopside.commission.survey import Verdict
-from loopside.commission.survey.text import inert
 from loopside.config import Config
 from loopside.errors import InputError, RunError
+from loopside.escaping import for_terminal
 
 
 def describe_device(config: Config, name: str, verdict: Verdict) -> dict[str, Any]:
     def located(*, errors: bool) -> list[str]:
         chosen = (finding for finding in verdict.findings if finding.error == errors)
-        return [f"{config.locate(*each.key)}: {inert(each.message)}" for each in chosen]
+        return [f"{config.locate(*each.key)}: {for_terminal(each.message)}" for each in chosen]
 
     return {
         "endpoint": config.devices[name].endpoint,
-        "unreachable": inert(verdict.unreachable) or None,
+        "unreachable": for_terminal(verdict.unreachable) or None,
         "tags": len({entry.node for entry in verdict.tags.values()}),
         "limits": verdict.limits,
         "scans": [asdict(timing) for timing in verdict.timings],

@@ -13,10 +13,10 @@ from loopside.config.cascades import outer_loops
 from loopside.config.device import Device, DeviceSection
 from loopside.config.loop import LoopSection
 from loopside.config.reader import Document, Section, quoted, read_yaml, suggestion
-from loopside.config.reader.wording import CONTROL_CHARACTER
 from loopside.config.services import History, HistorySection, Http, HttpSection
 from loopside.config.tags import Tags
 from loopside.control import DesignError
+from loopside.escaping import CONTROL_CHARACTER
 from loopside.loops.spec import LoopSpec
 from loopside.scan.spec import DeviceSpec
 from loopside.state_folder import StateFolder

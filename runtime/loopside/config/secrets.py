@@ -1,6 +1,5 @@
 """A secret: `{env: NAME}` or `{file: PATH}`. No message here repeats a value."""
 
-import codecs
 import os
 import re
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from typing import Annotated
 
 from pydantic import PlainValidator, model_validator
 
+from loopside import files
 from loopside.config import values
 from loopside.config.reader import Section, SubkeyError
 
@@ -41,18 +41,14 @@ class Secret:
 def _read(file: Path) -> str:
     """The file's one line, without what an editor adds: a byte order mark and a line end."""
     try:
-        with file.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
+        value = files.decode(files.read_bounded(file, MAX_BYTES)).rstrip("\r\n")
+    except files.TooLargeError:
+        value = ""
     except OSError as error:
         raise ValueError(
             f"{file} cannot be read ({error.strerror}). Check the path and its permissions."
         ) from None
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        value = data.decode("utf-16" if wide else "utf-8-sig").rstrip("\r\n")
-    except UnicodeDecodeError:
-        value = data.decode("cp1252", "replace").rstrip("\r\n")
-    if not value or len(data) > MAX_BYTES or re.search("[\0\r\n\ufffd]", value):
+    if not value or re.search("[\0\r\n\ufffd]", value):
         raise ValueError(
             f"{file} is not one line of text, of at most {MAX_BYTES} bytes. "
             "Put the secret in it, and nothing else."

@@ -10,7 +10,8 @@ from pydantic import PlainValidator
 
 from loopside.config.reader import SubkeyError, quoted, suggestion
 from loopside.config.reader.tree import Items
-from loopside.config.reader.wording import CONTROL_CHARACTER, decimal_comma, one_of
+from loopside.config.reader.wording import decimal_comma, one_of
+from loopside.escaping import CONTROL_CHARACTER
 
 MAX_ITEMS = 50
 

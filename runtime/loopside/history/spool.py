@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from loopside.files import sync_folder
 from loopside.history import frames
 from loopside.history.backlog import Batch
 from loopside.history.troubles import log
@@ -157,12 +158,8 @@ def _append(file: _File, data: bytes) -> None:
                 file.path.unlink()
         raise
     if not file.size:
-        with suppress(OSError):  # Windows and some file systems cannot sync a folder
-            folder = os.open(file.path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+        with suppress(OSError):  # some file systems cannot
+            sync_folder(file.path.parent)
 
 
 def _lock(file: BinaryIO) -> None:

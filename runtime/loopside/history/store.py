@@ -12,6 +12,7 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from loopside.escaping import for_database
 from loopside.history.backlog import Batch
 from loopside.history.tables import events, ledger, samples
 from loopside.loops import Mode, Quality
@@ -92,7 +93,7 @@ def _rows(scan: ScanRecord, zone: str) -> Iterator[Row]:
     cells[~np.isfinite(numbers)] = None
     return zip(
         repeat(time),
-        repeat(_text(scan.device)),
+        repeat(for_database(scan.device)),
         _names(scan.loops),
         *cells.tolist(),
         map(_MODES.__getitem__, scan.mode.tolist()),
@@ -101,15 +102,10 @@ def _rows(scan: ScanRecord, zone: str) -> Iterator[Row]:
 
 
 def _event_row(event: Event) -> dict[str, Any]:
-    row = {key: _text(v) if isinstance(v, str) else v for key, v in asdict(event).items()}
+    row = {key: for_database(v) if isinstance(v, str) else v for key, v in asdict(event).items()}
     return row | {"time": datetime.fromtimestamp(event.time, UTC)}
 
 
 @lru_cache(maxsize=64)
 def _names(loops: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(map(_text, loops))
-
-
-def _text(text: str) -> str:
-    """A NUL or half a surrogate pair, as a PLC may send, would fail the whole batch."""
-    return text.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="replace").decode()
+    return tuple(map(for_database, loops))

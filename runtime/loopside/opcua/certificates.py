@@ -17,6 +17,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from loopside.files import TooLargeError, read_bounded
 from loopside.opcua.security import KeyFiles
 
 MAX_BYTES = 1_000_000
@@ -34,15 +35,15 @@ class KeyPair:
 def read_bytes(path: Path) -> bytes:
     """Like every reader here, it raises ValueError with the cure."""
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+        return read_bounded(path, MAX_BYTES)
+    except TooLargeError:
+        raise ValueError(
+            f"{path} is over the limit of 1 MB. Check that it is the right file."
+        ) from None
     except OSError as error:
         raise ValueError(
             f"{path} cannot be read ({error.strerror}). Check the path and its permissions."
         ) from None
-    if len(data) > MAX_BYTES:
-        raise ValueError(f"{path} is over the limit of 1 MB. Check that it is the right file.")
-    return data
 
 
 def parse_certificates(data: bytes) -> list[x509.Certificate]:

@@ -6,6 +6,7 @@ from asyncua import ua
 from asyncua.client.client import Client
 from cryptography import x509
 
+from loopside.escaping import for_terminal
 from loopside.opcua.certificates import parse_certificates
 from loopside.opcua.connection import Connection
 from loopside.opcua.security import MODES, POLICIES
@@ -44,7 +45,7 @@ async def discover(url: str, patience: float) -> list[Offer]:
 
 def policy_name(uri: str | None) -> str:
     """Safe to print, whatever the server sent."""
-    return ascii((uri or "").rpartition("#")[2][:40])[1:-1]
+    return for_terminal((uri or "").rpartition("#")[2][:40])
 
 
 def _offer(endpoint: ua.EndpointDescription) -> Offer:

@@ -11,6 +11,7 @@ import socket
 import sys
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 
+from loopside.escaping import for_terminal
 from loopside.monitor.health import ailments, hindrances
 from loopside.scan import DeviceScanner
 from loopside.scan.group import SAFE_WITHIN
@@ -72,7 +73,7 @@ class Notifier:
         if self._ready and not stalls:
             yield from ("READY=1", "WATCHDOG=1")
         status = stalls[0] if stalls else next(hindrances(scanners, now), "scanning")
-        yield "STATUS=" + "".join(c if c.isprintable() else " " for c in status[:_LONGEST_STATUS])
+        yield "STATUS=" + for_terminal(status)[:_LONGEST_STATUS]
 
     def _send(self, *lines: str) -> None:
         """Never waits: a message that finds the socket full or gone is dropped."""

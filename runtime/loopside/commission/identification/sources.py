@@ -12,9 +12,10 @@ from loopside.commission.identification.record import Record
 from loopside.commission.trends import Trend, TrendOptions, read_trend, trend_from_history
 from loopside.config import Config, parse_duration
 from loopside.errors import InputError
+from loopside.files import decode
 from loopside.loops import Mode
 
-_EXPORT_HEADER = re.compile(rb"[^\r\n]*\bpv\W+output\W+delay\W+mode\W+quality\W+applied\b")
+_EXPORT_HEADER = re.compile(r"[^\r\n]*\bpv\W+output\W+delay\W+mode\W+quality\W+applied\b")
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,6 @@ def is_export(path: Path) -> bool:
         if not path.is_file():  # a pipe can be read only once
             return False
         with path.open("rb") as file:
-            return bool(_EXPORT_HEADER.match(file.read(512).replace(b"\0", b"")))
+            return bool(_EXPORT_HEADER.match(decode(file.read(512))))
     except OSError:
         return False  # the reader explains it

@@ -14,9 +14,9 @@ from loopside.commission.scenario.tune import TuneOptions, TuneSection
 from loopside.config import values
 from loopside.config.load import MAX_NAME
 from loopside.config.reader import Document, Key, Section, read_yaml
-from loopside.config.reader.wording import CONTROL_CHARACTER
 from loopside.control import Model
 from loopside.control.model import MAX_ORDER
+from loopside.escaping import CONTROL_CHARACTER
 from loopside.loops import LoopSpec
 
 MAX_SCANS = 1_000_000

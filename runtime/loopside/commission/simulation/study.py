@@ -8,7 +8,6 @@ from typing import Any, TextIO
 import numpy as np
 
 from loopside.arrays import Floats
-from loopside.cells import inert
 from loopside.commission.scenario.load import Scenario
 from loopside.commission.scenario.plant import NOMINAL
 from loopside.commission.simulation.divergence import Divergence, divergence, upset_size
@@ -16,6 +15,7 @@ from loopside.commission.simulation.engine import Trends, simulate_plants
 from loopside.commission.simulation.figures import Window, figures, windows
 from loopside.control import Margins, margins
 from loopside.control.delay_line import MAX_DELAY_SCANS
+from loopside.escaping import for_spreadsheet
 from loopside.loops import Mode
 
 Named = dict[str, float | None]
@@ -105,7 +105,7 @@ class Study:
         several = len(self.runs) > 1
         writer.writerow(["time", "setpoint", "pv", "output", *["controller", "plant"] * several])
         for run in self.runs:
-            names = [inert(run.controller), inert(run.plant)] * several
+            names = [for_spreadsheet(run.controller), for_spreadsheet(run.plant)] * several
             trends = (run.trends.time, run.trends.setpoint, run.pv, run.output)
             writer.writerows(
                 [*(f"{value:.12g}" if math.isfinite(value) else "" for value in row), *names]

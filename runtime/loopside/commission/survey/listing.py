@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from loopside.commission.survey.text import as_yaml, inert, span
+from loopside.commission.survey.text import as_yaml, span
+from loopside.escaping import for_terminal
 from loopside.opcua.entries import Entry
 
 _WIDEST = 48
@@ -42,7 +43,7 @@ def as_lines(entries: Sequence[Entry], *, indent: bool = True) -> Iterator[str]:
             span(entry.range) if entry.range else "",
             ("read, write" if entry.writable else "read") if entry.type else "",
         )
-        rows.append((*map(inert, cells), as_yaml(entry.node)))
+        rows.append((*map(for_terminal, cells), as_yaml(entry.node)))
     columns = zip(*rows, strict=True)
     widths = [max(len(cell) for cell in cells if len(cell) <= _WIDEST) for cells in columns]
     return ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

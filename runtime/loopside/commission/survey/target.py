@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from loopside.commission.survey.text import inert
 from loopside.config.device import DeviceSection
 from loopside.config.reader import Document, quoted, read_yaml, suggestion
 from loopside.config.reader.wording import one_of
 from loopside.errors import InputError, RunError
+from loopside.escaping import for_terminal
 from loopside.opcua.entries import Tree
 from loopside.opcua.security import Security
 from loopside.scan import LinkError
@@ -63,12 +63,12 @@ class Target:
                 except ValueError as error:
                     if root is None:
                         raise LinkError(str(error)) from None
-                    raise InputError(f"--root: {inert(str(error))}") from None
+                    raise InputError(f"--root: {for_terminal(str(error))}") from None
 
         try:
             return asyncio.run(walk())
         except LinkError as error:
-            raise RunError(f"{self.endpoint}: {inert(str(error))}") from None
+            raise RunError(f"{self.endpoint}: {for_terminal(str(error))}") from None
 
 
 def chosen_device(place: str, names: Collection[str], wanted: str | None) -> str:

@@ -1,14 +1,11 @@
-"""A server's text, made harmless for a terminal and for a YAML file."""
+"""A server's text, as it is written in a YAML file."""
 
 import re
 
+from loopside.escaping import for_terminal
+
 _PLAIN = re.compile(r"[A-Za-z][\w=;:/.%+-]*(?<!:)", re.ASCII)
 _KEYWORDS = frozenset({"null", "true", "false", "yes", "no", "on", "off"})
-
-
-def inert(text: str) -> str:
-    """With whatever could move a cursor, break a line or reorder it spelt out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def as_yaml(text: str) -> str:
@@ -17,7 +14,7 @@ def as_yaml(text: str) -> str:
         return text
     if text.isprintable():
         return "'" + text.replace("'", "''") + "'"
-    return '"' + inert(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+    return '"' + for_terminal(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
 
 
 def span(ends: tuple[float, float]) -> str:

@@ -1,6 +1,5 @@
 """A file as rows of cells: its encoding and its separator."""
 
-import codecs
 import csv
 import io
 import re
@@ -14,14 +13,9 @@ from loopside.commission.trends.notes import Notes
 from loopside.commission.trends.numbers import is_number
 from loopside.commission.trends.stamps import stamp_kind
 from loopside.commission.trends.trend import TrendOptions
+from loopside.files import TooLargeError, read_bounded, sniff_encoding
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
-_MARKED = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # A unit in brackets stays with its name, and AM or PM with its time.
 _WORD = re.compile(r'"([^"]*)"|([^\s\[(]+(?: ?[\[(][^\])]{0,40}[\])])+|\S+(?: [AP]M\b)?)')
 
@@ -67,35 +61,29 @@ def open_grid(path: Path, options: TrendOptions, notes: Notes) -> Grid:
 
 def _bytes(path: Path, notes: Notes) -> bytes:
     try:
-        with path.open("rb") as file:
-            stated = path.stat().st_size  # zero for a pipe
-            large = stated > limits.FILE_BYTES
-            data = b"" if large else file.read(stated or limits.FILE_BYTES + 1)
+        return read_bounded(path, limits.FILE_BYTES)
+    except TooLargeError:
+        size = limits.FILE_BYTES // limits.MEGABYTE
+        message = f"it is larger than {size} MB: export a shorter time or fewer tags"
+        raise notes.refusal(message) from None
     except OSError as error:
         raise notes.refusal(f"cannot read it: {error.strerror}: check the path") from None
-    if large or len(data) > limits.FILE_BYTES:
-        size = limits.FILE_BYTES // limits.MEGABYTE
-        raise notes.refusal(f"it is larger than {size} MB: export a shorter time or fewer tags")
-    return data
 
 
 def _decoded(data: bytes, stated: str | None, notes: Notes) -> bytes:
-    encoding = stated or next((name for m, name in _MARKED.items() if data.startswith(m)), None)
-    if encoding is None:
-        even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-        if max(even, odd) > len(data[:400]) / 4:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
+    encoding = stated or sniff_encoding(data)
+    # Digits are the same in every code page, so a wrong guess can spoil only names.
+    guessed = not stated and encoding == "cp1252"
     try:
-        text = data.decode(encoding or "utf-8")
-        notes.chose(f"encoding {encoding or 'utf-8'}")
+        text = data.decode(encoding, "replace" if guessed else "strict")
     except LookupError:
         raise notes.refusal(f"--encoding {stated} is unknown: try utf-8 or cp1252") from None
     except UnicodeError:
-        if encoding:
-            raise notes.refusal(f"it is not {encoding} text: give the right --encoding") from None
-        # Digits are the same in every code page, so a wrong choice can spoil only names.
-        text = data.decode("cp1252", "replace")
+        raise notes.refusal(f"it is not {encoding} text: give the right --encoding") from None
+    if guessed:
         notes.say("The encoding is taken to be cp1252: if names look wrong, give --encoding.")
+    else:
+        notes.chose(f"encoding {encoding}")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text[:4096] and re.search(r"[\x01-\x08\x1a]", text[:4096]):
         raise notes.refusal("this is not text: export the trend as CSV or .xlsx")

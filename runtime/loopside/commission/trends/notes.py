@@ -1,12 +1,12 @@
 """What the reader tells the user: its choices, the rows that it dropped, and its refusals."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from loopside.arrays import Ints
 from loopside.errors import InputError
+from loopside.escaping import for_terminal
 
 _MOST_RUNS = 5
 _MOST_NAMES = 30
@@ -33,7 +33,7 @@ class Notes:
 
     def refusal(self, message: str, line: int | None = None) -> InputError:
         place = self._source if line is None else f"{self._source}:{line}"
-        return InputError(_printable(f"{place}: {message}"))
+        return InputError(for_terminal(f"{place}: {message}"))
 
     def drops(self) -> list[str]:
         return [
@@ -43,7 +43,7 @@ class Notes:
 
     def sentences(self) -> tuple[str, ...]:
         routine = [f"Read with {', '.join(self._choices)}."] if self._choices else []
-        return tuple(map(_printable, [*routine, *self._said, *self.drops()]))
+        return tuple(map(for_terminal, [*routine, *self._said, *self.drops()]))
 
 
 def counted(count: int, noun: str) -> str:
@@ -66,7 +66,3 @@ def listed(names: Sequence[str]) -> str:
     shown = [f"{number} {quoted(name)}" for number, name in enumerate(names, 1) if name]
     rest = f" and {len(shown) - _MOST_NAMES} more" if len(shown) > _MOST_NAMES else ""
     return ", ".join(shown[:_MOST_NAMES]) + rest
-
-
-def _printable(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

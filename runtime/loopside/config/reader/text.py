@@ -1,20 +1,11 @@
 """A file as an editor saved it -> the text that its author saw."""
 
-import codecs
 import re
 from pathlib import Path
 
+from loopside import files
 from loopside.errors import InputError
 
-MAX_BYTES = 16_000_000
-
-_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _WIDE_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
@@ -37,22 +28,22 @@ def read_text(path: Path) -> str:
 
 def _read_bytes(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+        return files.read_bounded(path)
+    except files.TooLargeError:
+        raise InputError(
+            f"{path}: is larger than the limit of {files.MAX_BYTES // 1_000_000} MB. "
+            "Check that it is the right file, or split it."
+        ) from None
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Give the path of a readable YAML file."
         ) from None
-    if len(data) > MAX_BYTES:
-        raise InputError(
-            f"{path}: is larger than the limit of {MAX_BYTES // 1_000_000} MB. "
-            "Check that it is the right file, or split it."
-        )
-    return data
 
 
 def _decode(data: bytes, path: Path) -> str:
-    encoding = _encoding(data)
+    encoding = files.sniff_encoding(data)
+    if encoding == "cp1252" and not data.decode("utf-8", "ignore").isascii():
+        encoding = "utf-8"  # part of it is, so the mixture is refused and not garbled
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -61,16 +52,6 @@ def _decode(data: bytes, path: Path) -> str:
             f"{path}:{_line(before, len(before))}: has a character in an unknown encoding. "
             "Type it again, and save the file as plain text in UTF-8."
         ) from None
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if 0 in data[:2]:  # UTF-16 with no mark: YAML begins with an ASCII character
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    # One sound multi-byte character shows UTF-8, so mixed encodings are refused, not garbled.
-    return "cp1252" if data.decode("utf-8", "ignore").isascii() else "utf-8"
 
 
 def _without_tabs(text: str, path: Path) -> str:

@@ -1,11 +1,9 @@
 """Phrases that many messages share."""
 
 import difflib
-import re
 from collections.abc import Collection
 
-CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-"""What can move a terminal's cursor, break a line or reorder it."""
+from loopside.escaping import for_terminal
 
 _LONGEST_QUOTE = 80
 _MOST_CHOICES = 16
@@ -15,7 +13,7 @@ def printable(text: str) -> str:
     """The user's text, short and with its control characters spelt out."""
     if len(text) > _LONGEST_QUOTE:
         text = text[:_LONGEST_QUOTE] + "..."
-    return CONTROL_CHARACTER.sub(lambda found: ascii(found[0])[1:-1], text)
+    return for_terminal(text)
 
 
 def quoted(text: str) -> str:

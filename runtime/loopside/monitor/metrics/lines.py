@@ -12,6 +12,7 @@ from itertools import compress
 import numpy as np
 
 from loopside.arrays import Floats, Mask
+from loopside.escaping import for_metric_label
 from loopside.loops import LoopSpec
 
 PIECE = 500
@@ -24,8 +25,7 @@ def heading(name: str, kind: str, meaning: str) -> str:
 
 def _label(name: str, value: object) -> str:
     """Escaped for Prometheus, and then for the % operator."""
-    text = str(value).replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
-    return f'{name}="{text}"'.replace("%", "%%")
+    return f'{name}="{for_metric_label(str(value))}"'.replace("%", "%%")
 
 
 class LoopLines:
