@@ -5,7 +5,7 @@ from unittest import mock
 
 from benchmarks import shared
 from loopside.commission.tuning import problem_of_scenario, tune, tuner
-from loopside.commission.tuning.judge import judge
+from loopside.commission.tuning.trials import evaluate
 from loopside.control import design, margins
 
 SAMPLE = 25
@@ -13,8 +13,10 @@ SAMPLE = 25
 
 def main() -> None:
     problem = problem_of_scenario(shared.SCENARIOS / "cumene-tune.yaml")
-    problem = problem.asking(problem.options.with_flags({"controller": "pi", "method": "swarm"}))
-    with mock.patch.object(tuner, "judge", wraps=judge) as spy:
+    problem = problem.with_options(
+        problem.options.with_flags({"controller": "pi", "method": "swarm"})
+    )
+    with mock.patch.object(tuner, "evaluate", wraps=evaluate) as spy:
         start = time.process_time()
         best = tune(problem).best
         together = time.process_time() - start
@@ -26,7 +28,7 @@ def main() -> None:
     sample = blocks[:: len(blocks) // SAMPLE]
     start = time.process_time()
     for block in sample:
-        judge(problem, [block])
+        evaluate(problem, [block])
     alone = (time.process_time() - start) / len(sample) * len(blocks)
 
     spent = {

@@ -15,7 +15,7 @@ def cumene() -> str:
     rows = []
     for method, seed in [*(("swarm", seed) for seed in SEEDS), ("descent", 0), ("rule", 0)]:
         options = replace(problem.options, controller="pi", method=method, seed=seed)
-        best = tune(problem.asking(options)).best
+        best = tune(problem.with_options(options)).best
         found = (best.iae, best.ms, best.overshoot)
         rows.append([method, str(seed), *(f"{value:.2f}" for value in found)])
     return shared.markdown(["Method", "Seed", "IAE", "Ms", "Overshoot, %"], rows)
@@ -26,7 +26,8 @@ def unstable(case: str) -> list[list[str]]:
     full = shared.scenario(f"ali-{case}")
     problem = problem_of_scenario(shared.SCENARIOS / f"ali-{case}-tune.yaml")
     designs = [full.loops["smc-pidpi"].design, problem.design(tune(problem).best.block)]
-    parts, runs = windows(full), simulate_plants(full, designs, list(full.plants)).values()
+    parts = windows(full)
+    runs = simulate_plants(full, designs, list(full.plants)).values()
     step, load = ([figures(run, parts, part) for run in runs] for part in parts)
     noisy = replace(full, duration=2000 * full.period, events=(Event(0, noise=Noise(0.001)),))
     tv = figures(simulate(noisy, designs), windows(noisy)).tv / noisy.duration

@@ -105,7 +105,8 @@ def test_the_frequency_response_is_that_of_the_controller_that_runs(controller):
     believed = LinearParameters(gain=2, lags=(4, 1.5), delay=1.6)
     real = replace(believed, gain=2.1, delay=1.7)
     spec = loop_on(believed, controller, limit=100)
-    rig, frequency = Rig(spec, plant=Linear(real)), 2 * np.pi / (50 * SCAN)
+    rig = Rig(spec, plant=Linear(real))
+    frequency = 2 * np.pi / (50 * SCAN)
     wave = 1e-4 * np.exp(1j * frequency * SCAN * np.arange(1000))
     for offset in wave.imag:
         rig.plant.offset = offset

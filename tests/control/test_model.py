@@ -31,7 +31,8 @@ def test_polynomials_and_matrices_give_the_same_response_at_any_gain(system, sca
     matrices = control.ss(system)
     turn = np.random.default_rng(1).normal(size=matrices.A.shape) + 2 * np.eye(len(matrices.A))
     a = turn @ matrices.A @ np.linalg.inv(turn)
-    b, c = turn @ matrices.B * scale, matrices.C @ np.linalg.inv(turn)
+    b = turn @ matrices.B * scale
+    c = matrices.C @ np.linalg.inv(turn)
     from_matrices = Model.from_state_space(a, b, c, matrices.D * scale)
     assert from_matrices.rational(S) / scale == pytest.approx(system(S), rel=1e-5)
     assert len(from_matrices.leads) == len(system.zeros())
@@ -46,10 +47,13 @@ def test_time_constants_follow_their_formula():
 @each_system
 def test_a_fractional_delay_is_sampled_exactly(system):
     """A step through a delay of 2.3 scans, against python-control on a grid ten times finer."""
-    model, period = model_of(system), 0.5
+    model = model_of(system)
+    period = 0.5
     realised = StateSpace.of(model)
-    (phi, gamma), (c, d) = realised.hold(period), realised.sample_before(period, 0.3)
-    state, samples = np.zeros(len(phi)), []
+    phi, gamma = realised.hold(period)
+    c, d = realised.sample_before(period, 0.3)
+    state = np.zeros(len(phi))
+    samples = []
     for _ in range(20):
         samples.append(model.gain * (c @ state + d))
         state = phi @ state + gamma
@@ -58,7 +62,8 @@ def test_a_fractional_delay_is_sampled_exactly(system):
 
 
 def test_the_half_rule_gives_the_cumene_papers_models():
-    first, second = reduce(CUMENE, 1), reduce(CUMENE, 2)
+    first = reduce(CUMENE, 1)
+    second = reduce(CUMENE, 2)
     assert (*first.lags, first.delay.fixed) == pytest.approx((3.29, 10.94), abs=0.005)
     assert (*second.lags, second.delay.fixed) == pytest.approx((3.10, 2.23, 8.90), abs=0.007)
 

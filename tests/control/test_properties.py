@@ -50,13 +50,16 @@ def test_loops_stepped_together_equal_loops_stepped_alone(controller, plants, se
     models = [model_of(replace(plant, leads=())) for plant in plants]
     models[0] = replace(models[0], delay=Delay(distance=5, speeds=(1, 4)))
     designs = [design(controller, model, SCAN, 6) for model in models]
-    together, alone = controller_for(designs), [controller_for([each]) for each in designs]
-    random, count = np.random.default_rng(seed), len(designs)
+    together = controller_for(designs)
+    alone = [controller_for([each]) for each in designs]
+    random = np.random.default_rng(seed)
+    count = len(designs)
     size = np.array([plant.gain for plant in plants])
     applied = random.uniform(-1, 1, count)
     for _ in range(60):
         pv = np.where(random.random(count) < 0.1, np.nan, size * random.normal(size=count))
-        tracking, speed = random.random(count) < 0.05, random.uniform(1, 4, count)
+        tracking = random.random(count) < 0.05
+        speed = random.uniform(1, 4, count)
         scans = int(random.choice([1, 1, 1, 1, 3, 200]))
         given_ = Inputs(size, pv, applied, tracking, speed, np.zeros(count), scans)
         demand = together.step(given_)
@@ -137,7 +140,8 @@ def test_every_controller_follows_the_fan(controller):
 def test_an_overflow_restarts_its_own_loop_and_no_other():
     model = Model(1e-300, (5,), delay=Delay(1))
     controller = controller_for([design(ImcSettings(1), model, 1, 1)] * 2)
-    zeros, tracking = np.zeros(2), np.zeros(2, dtype=bool)
+    zeros = np.zeros(2)
+    tracking = np.zeros(2, dtype=bool)
     for pv in (0, 1e300, 0, 0):
         given_ = Inputs(zeros, np.array([pv, 0.0]), zeros + 2, tracking, zeros, zeros)
         assert controller.step(given_).tolist() == [2, 2]

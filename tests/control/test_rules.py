@@ -25,7 +25,8 @@ def tuning(settings, model, period=0.1):
     return design(settings, model, period, 1).tuning(model.delay.longest)
 
 
-POT, LAGGED = first_order(4.5, 280, 25), first_order(1, 100, 10)
+POT = first_order(4.5, 280, 25)
+LAGGED = first_order(1, 100, 10)
 DELAYED = first_order(0.7717, 42.934, 56.278)
 
 
@@ -79,14 +80,16 @@ def test_the_other_rules_worked_by_hand(rule, model, gains):
 
 @pytest.mark.parametrize("pairs", [4, 10])
 def test_oustaloups_filter_is_a_fractional_power_inside_its_band(pairs):
-    system, s = oustaloup(0.5, 1e-3, 10, pairs), 1j * np.geomspace(0.02, 0.5, 30)
+    system = oustaloup(0.5, 1e-3, 10, pairs)
+    s = 1j * np.geomspace(0.02, 0.5, 30)
     found = system.d + (system.c * system.b / (s[:, None] - np.diag(system.a))).sum(axis=1)
     assert found == pytest.approx((s / 1e-3) ** 0.5, rel=0.06)
 
 
 @pytest.mark.parametrize("model", [POT, DELAYED, Model(1, (2, 2, 2), (-3,), delay=Delay(6))])
 def test_imcs_default_lambda_keeps_ms_near_one_and_a_half_under_a_delay_error(model):
-    tuned, delay = design(ImcSettings(), model, 0.1, 1), model.delay.fixed
+    tuned = design(ImcSettings(), model, 0.1, 1)
+    delay = model.delay.fixed
     plants = [Model(model.gain, model.lags, model.leads, 0, Delay(delay * k)) for k in (0.8, 1.2)]
     assert 1.4 < max(margins(tuned, delay, plant).ms for plant in plants) < 1.55
 

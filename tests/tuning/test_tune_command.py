@@ -48,7 +48,7 @@ def test_the_pv_filter_slows_the_tuning(config):
     def lambda_(pv):
         problem = problem_of_loop(config(pv=pv), "oven")
         options = problem.options.with_flags({"controller": "pi"})
-        return tune(problem.asking(options)).best.block["lambda"]
+        return tune(problem.with_options(options)).best.block["lambda"]
 
     assert lambda_("filter: 5s") > 1.5 * lambda_("unit: K")
 

@@ -7,9 +7,9 @@ from benchmarks import shared
 from loopside.commission.scenario.load import load_scenario
 from loopside.commission.simulation import simulate, simulate_plants, study
 from loopside.commission.tuning import problem_of_scenario, tune
-from loopside.commission.tuning.judge import judge
 from loopside.commission.tuning.searches import SEARCHES
-from loopside.commission.tuning.spaces import Space
+from loopside.commission.tuning.trials import evaluate
+from loopside.control import SearchSpace
 from loopside.errors import InputError, RunError
 
 SMALL = "population: 12, iterations: 4"
@@ -19,7 +19,7 @@ SMALL = "population: 12, iterations: 4"
 def test_a_small_swarm_brings_the_cumene_reactors_pi_to_an_iae_of_18():
     problem = problem_of_scenario(shared.SCENARIOS / "cumene-tune.yaml")
     small = replace(problem.options, controller="pi", method="swarm", population=50, iterations=6)
-    best = tune(problem.asking(small)).best
+    best = tune(problem.with_options(small)).best
     assert 17.5 < best.iae <= 18.0
     assert best.meets_bounds
 
@@ -93,7 +93,7 @@ def test_each_search_finds_the_bottom_of_a_bowl_by_whole_arrays(method):
         seen.append(((points - [1, -0.5]) ** 2) @ [1, 4])
         return seen[-1]
 
-    space = Space(dict, np.full(2, 3.0), np.zeros((1, 2)))
+    space = SearchSpace(dict, np.full(2, 3.0), np.zeros((1, 2)))
     SEARCHES[method](cost, space, 30, 40, np.random.default_rng(0))
     assert np.concatenate(seen).min() < 1e-3
     assert len(seen) <= 40
@@ -108,14 +108,15 @@ def test_bounds_that_cannot_be_met_are_named_and_the_nearest_is_stable(problem):
 
 
 def test_nothing_is_returned_when_a_load_is_past_the_outputs_reach(problem):
-    model, events = "gain: 1, unstable: [4s], delay: 0.5s", "[{at: 0s, load: 20}]"
+    model = "gain: 1, unstable: [4s], delay: 0.5s"
+    events = "[{at: 0s, load: 20}]"
     with pytest.raises(RunError, match="no tuning was found that is stable"):
         tune(problem("controller: pi", model=model, events=events))
 
 
 def test_unstable_and_impossible_candidates_are_unusable(problem):
     blocks = [{"type": "pid", "kc": kc, "ti": 8} for kc in (0.3, 30, -0.3, 0)]
-    assert [trial.usable for trial in judge(problem(), blocks)] == [True, False, False, False]
+    assert [trial.usable for trial in evaluate(problem(), blocks)] == [True, False, False, False]
 
 
 def test_a_loop_without_a_model_gets_plain_gains(problem):

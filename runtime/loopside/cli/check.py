@@ -20,6 +20,7 @@ def check(
     from loopside.cli.verdicts import describe_device, print_device, raise_failures
     from loopside.commission.survey import check_online
     from loopside.config import load_config, vet
+    from loopside.config.controller_types import name_clashes
 
     loaded = load_config(config)
     warnings = vet(loaded)
@@ -27,13 +28,15 @@ def check(
         name: describe(spec.design, spec.plant, warnings[name])
         for name, spec in loaded.loops.items()
     }
+    for clash in name_clashes():
+        typer.echo(f"warning: {clash}", err=True)
     verdicts = check_online(loaded) if online else {}
     devices = {name: describe_device(loaded, name, each) for name, each in verdicts.items()}
     if as_json:
         print_json({"loops": loops} | ({"devices": devices} if online else {}))
     else:
         for name, loop in loops.items():
-            print_loop(name, loop)
+            print_loop(name, loop, loaded.loops[name].design.units)
         for name, device in devices.items():
             print_device(name, device)
     raise_failures(loaded, devices)

@@ -26,7 +26,8 @@ def tune(
     ],
     loop: Annotated[str | None, _flag("NAME", "Tune this loop, on its own model.")] = None,
     controller: Annotated[
-        str | None, _flag("TYPE", "imc, pi, pid, fof or smc. By default, rank all that suit.")
+        str | None,
+        _flag("TYPE", "imc, pi, pid, fof, smc or a plugin. By default, rank all that suit."),
     ] = None,
     method: Annotated[
         str | None, _flag("NAME", "rule (the default), swarm, evolution or descent.")
@@ -46,10 +47,17 @@ def tune(
 ) -> None:
     """Find a controller's settings offline, and print the `controller:` block to paste."""
     problem = _problem(file, loop)
-    flags = {"controller": controller, "method": method, "ms": ms, "overshoot": overshoot}
-    flags |= {"tv_weight": tv_weight, "seed": seed}
-    flags |= {"population": population, "iterations": iterations}
-    problem = problem.asking(problem.options.with_flags(flags))
+    flags = {
+        "controller": controller,
+        "method": method,
+        "ms": ms,
+        "overshoot": overshoot,
+        "tv_weight": tv_weight,
+        "seed": seed,
+        "population": population,
+        "iterations": iterations,
+    }
+    problem = problem.with_options(problem.options.with_flags(flags))
     check_targets(file, {"--report": report})
     tuned = _with_progress(problem)
     if as_json:

@@ -11,8 +11,6 @@ import typer
 from loopside.control import Design, Model, margins_over_range
 from loopside.loops.no_controller import NoDesign
 
-_UNITS = dict.fromkeys(("lambda", "ti", "td", "setpoint_filter"), " s")
-_UNITS |= dict.fromkeys(("crossover", "observer"), " rad/s")
 _ROW = "  {:>9}  {:>6}  {:>6}  {:>13}  {:>12}  {:>12}"
 
 
@@ -33,15 +31,15 @@ def describe(design: Design, plant: Model | None, warnings: Sequence[str]) -> di
     }
 
 
-def print_loop(name: str, loop: Mapping[str, Any]) -> None:
+def print_loop(name: str, loop: Mapping[str, Any], units: Mapping[str, str]) -> None:
     delays = loop["delays"]
     kind = "no controller" if loop["type"] == NoDesign.name else loop["type"]
     typer.echo(f"{name}: {kind}, scanned every {loop['scan']:g} s")
     if delays and delays[0]["tuning"] != delays[-1]["tuning"]:
         for each in (delays[0], delays[-1]):
-            _say(f"at a delay of {each['delay']:.3g} s: {_parameters(each['tuning'])}")
+            _say(f"at a delay of {each['delay']:.3g} s: {_parameters(each['tuning'], units)}")
     elif loop["tuning"]:
-        _say(_parameters(loop["tuning"]))
+        _say(_parameters(loop["tuning"], units))
     if delays:
         typer.echo(_ROW.format("delay", "Ms", "Mt", "gain margin", "phase margin", "delay margin"))
     for each in delays:
@@ -65,9 +63,11 @@ def _say(text: str) -> None:
     typer.echo(textwrap.fill(text, 100, initial_indent="  ", subsequent_indent="    "))
 
 
-def _parameters(tuning: Mapping[str, float | str]) -> str:
+def _parameters(tuning: Mapping[str, float | str], units: Mapping[str, str]) -> str:
     return ", ".join(
-        f"{key} {value}" if isinstance(value, str) else f"{key} {value:.5g}{_UNITS.get(key, '')}"
+        f"{key} {value}"
+        if isinstance(value, str)
+        else f"{key} {value:.5g} {units.get(key, '')}".rstrip()
         for key, value in tuning.items()
     )
 

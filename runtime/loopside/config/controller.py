@@ -1,18 +1,17 @@
-"""A loop's `controller`. To add a type, write its section and list it in `_TYPES`."""
+"""A loop's `controller`, validated by the keys and signals that its type declares."""
 
-from collections.abc import Callable
-from typing import Annotated, ClassVar
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, create_model
 
 from loopside.config import values
+from loopside.config.controller_types import controller_type, type_names
 from loopside.config.reader import Section, SubkeyError
 from loopside.config.reader.wording import one_of
-from loopside.control import RULES, FofSettings, ImcSettings, PidSettings, Settings, SmcSettings
-
-_Filter = Annotated[str | None, PlainValidator(lambda v: values.keyword(v, ("standard", "load")))]
-_Surface = Annotated[str | None, PlainValidator(lambda v: values.keyword(v, ("pid", "pidpi")))]
-_Rule = Annotated[str | None, PlainValidator(lambda v: values.keyword(v, RULES))]
+from loopside.control import Design, Key, Settings
+from loopside.control.keys import keys_of
 
 
 def _share(value: object) -> float:
@@ -27,77 +26,76 @@ def _count(value: object) -> int:
     return int(count)
 
 
-class ControllerSection(Section):
-    """Fields are named as those of `settings`, which holds the defaults and the design's checks."""
+def _reader(key: Key) -> Callable[[object], object]:
+    readers: Mapping[str, Callable[[object], object]] = {
+        "number": values.number,
+        "positive": values.positive(values.number),
+        "share": _share,
+        "count": _count,
+        "time": values.positive(values.duration),
+        "duration": values.duration,
+        "range": values.limits,
+        "choice": lambda value: values.keyword(value, key.choices),
+    }
+    return readers[key.kind]
 
-    settings: ClassVar[Callable[..., Settings]]
+
+class _Signal(Section):
+    node: values.Text = Field(description="Add the tag that measures it.")
+
+
+class ControllerSection(Section):
+    """Each type's subclass adds a field for each key and signal.
+
+    Their names have a prefix, so that no key can clash with an attribute of pydantic's.
+    """
+
+    design_type: ClassVar[type[Design]]
     type: values.Text
 
+    @property
+    def nodes(self) -> dict[str, str]:
+        """The node of each signal, as the file writes it."""
+        return {name: getattr(self, f"key_{name}").node for name in self.design_type.signals}
+
     def build(self) -> Settings:
-        stated = {name: getattr(self, name) for name in self.model_fields_set - {"type"}}
-        return type(self).settings(**stated)
+        """A key that is left out keeps the default of the settings."""
+        stated = {
+            field.name: getattr(self, f"key_{name}")
+            for name, field in keys_of(self.design_type.settings_type).items()
+            if f"key_{name}" in self.model_fields_set
+        }
+        return self.design_type.settings_type(**stated)
 
 
-class _Imc(ControllerSection):
-    settings = ImcSettings
-    lambda_: values.OptionalPeriod = Field(None, alias="lambda")
-    filter: _Filter = None
+@cache
+def _section(design_type: type[Design]) -> type[ControllerSection]:
+    fields: dict[str, Any] = {
+        f"key_{name}": (
+            Annotated[object, PlainValidator(_reader(field.key))],
+            Field(... if field.required else None, alias=name),
+        )
+        for name, field in keys_of(design_type.settings_type).items()
+    }
+    for name in design_type.signals:
+        cure = f"Add the tag that measures it, as `{name}: {{node: ID}}`."
+        fields[f"key_{name}"] = (_Signal, Field(alias=name, description=cure))
+    section = create_model(design_type.name, __base__=ControllerSection, **fields)
+    section.design_type = design_type
+    return section
 
 
-class _PidOptions(ControllerSection):
-    derivative_filter: values.OptionalPositive = None
-    setpoint_weight: Annotated[float | None, PlainValidator(_share)] = None
-    setpoint_filter: values.OptionalDuration = None
-    tracking_time: values.OptionalPeriod = None
-
-
-class _Pid(_PidOptions):
-    settings = PidSettings
-    kc: values.OptionalNumber = None
-    ti: values.OptionalPeriod = None
-    td: values.OptionalDuration = None
-    rule: _Rule = None
-    lambda_: values.OptionalPeriod = Field(None, alias="lambda")
-
-
-class _Fof(_PidOptions):
-    settings = FofSettings
-    crossover: values.OptionalPositive = None
-    alpha: values.OptionalNumber = None
-    phase_margin: values.OptionalNumber = None
-    pairs: Annotated[int | None, PlainValidator(_count)] = None
-    band: values.OptionalRange = None
-
-
-class _Smc(ControllerSection):
-    settings = SmcSettings
-    surface: _Surface = None
-    lambda_: values.OptionalPeriod = Field(None, alias="lambda")
-    k1: values.OptionalNumber = None
-    k2: values.OptionalNumber = None
-    k3: values.OptionalNumber = None
-    k4: values.OptionalNumber = None
-    k5: values.OptionalNumber = None
-    kd: values.OptionalNumber = None
-    delta: values.OptionalPositive = None
-    observer: values.OptionalPositive = None
-    setpoint_filter: values.OptionalDuration = None
-
-
-_TYPES: dict[str, type[ControllerSection]] = {"imc": _Imc, "pid": _Pid, "fof": _Fof, "smc": _Smc}
-
-
-def _controller(given: object) -> ControllerSection:
+def read_controller(given: object) -> ControllerSection:
     if not isinstance(given, dict):
         raise ValueError("needs keys under it. Write, for example, {type: imc, lambda: 10s}.")
     kinds = [value for name, value in given.items() if name.lower() == "type"]
     if not kinds:
-        raise SubkeyError(("type",), f"is missing. {one_of(_TYPES)}")
+        raise SubkeyError(("type",), f"is missing. {one_of(type_names())}")
     try:
-        kind = values.keyword(kinds[0], _TYPES)
+        design_type = controller_type(kinds[0])
     except ValueError as error:
         raise SubkeyError(("type",), str(error)) from None
-    return _TYPES[kind].model_validate(given)
+    return _section(design_type).model_validate(given)
 
 
-Controller = Annotated[ControllerSection, PlainValidator(_controller)]
+Controller = Annotated[ControllerSection, PlainValidator(read_controller)]

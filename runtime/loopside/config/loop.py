@@ -16,6 +16,8 @@ from pydantic import (
 
 from loopside.config import values
 from loopside.config.controller import Controller
+from loopside.config.controller_trial import try_out
+from loopside.config.controller_types import OWN_TYPES, summary
 from loopside.config.model import ModelSection
 from loopside.config.reader import Key, Section, SubkeyError
 from loopside.config.safeguards import AlarmsSection, FaultSection, StopAction
@@ -116,7 +118,8 @@ class LoopSection(Section):
         def optional(node: str | None, *key: str) -> str | None:
             return None if node is None else resolve(key, node)
 
-        pv, output = self.pv, self.output
+        pv = self.pv
+        output = self.output
         pv_spec = PvSpec(
             resolve(("pv", "node"), pv.node),
             pv.range,
@@ -162,6 +165,7 @@ class LoopSection(Section):
 
     def _design(self) -> Design:
         low, high = self.output.range
+        foreign = self.controller and self.controller.design_type.name not in OWN_TYPES
         if not self.controller and self.mode == Mode.AUTO:
             cure = "Add it, as in `controller: {type: imc}`, or use `mode: shadow` or `manual`."
             raise DesignError(("controller",), f"is missing, and auto needs one. {cure}")
@@ -171,10 +175,20 @@ class LoopSection(Section):
                 if model and self.pv.filter:
                     model.behind(self.pv.filter)  # the margins need this, so it must be in limits
                 settings = self.controller.build() if self.controller else NoSettings()
-                return design(settings, model, self.scan, high - low)
+                tuned = design(settings, model, self.scan, high - low)
+            if foreign:
+                try_out(tuned, self.controller.design_type)
         except (ArithmeticError, np.linalg.LinAlgError):
             raise DesignError(
                 ("model",) if self.model else ("controller",),
                 "the design needs numbers too large or too small to compute with. "
                 "Check the exponents and units in `model` and `controller`.",
             ) from None
+        except Exception as error:
+            if not foreign or isinstance(error, DesignError):
+                raise
+            cure = "Mend or upgrade its package, or use another type."
+            raise DesignError(
+                ("controller", "type"), f"it failed with {summary(error)}. {cure}"
+            ) from None
+        return tuned

@@ -25,7 +25,8 @@ def vet(config: Config) -> dict[str, list[str]]:
 
     It also refuses certificates, keys and secrets that cannot be read, which loading leaves alone.
     """
-    refusals, warnings = list(_unusable_credentials(config)), {}
+    refusals = list(_unusable_credentials(config))
+    warnings = {}
     for name, spec in config.loops.items():
         figures = margins_over_range(spec.design, spec.plant) if spec.has_controller else []
         if unstable := [each for each in figures if not each.stable]:
@@ -95,7 +96,7 @@ def cautions(design: Design, figures: Sequence[Margins]) -> Iterator[str]:
         )
     crossover = max(each.crossover for each in figures)
     longest = 2 * math.radians(SLOW_SCAN_DEGREES) / crossover if crossover else math.inf
-    if isinstance(lambda_ := design.tuning(figures[0].delay).get("lambda"), float):
+    if lambda_ := _lambda(design, figures[0].delay):
         longest = min(longest, lambda_ / 2)
     if design.period > longest:
         yield (
@@ -104,9 +105,14 @@ def cautions(design: Design, figures: Sequence[Margins]) -> Iterator[str]:
         )
 
 
+def _lambda(design: Design, delay: float) -> float:
+    """The closed loop's time constant, or zero if the tuning does not state one."""
+    return float(design.tuning(delay).get("lambda", 0)) if design.units.get("lambda") == "s" else 0
+
+
 def _stabilising_cure(design: Design) -> str:
     if design.model and design.model.unstable:
         return "An unstable plant needs enough gain, and not too much: try {type: smc}."
-    if "lambda" in design.tuning(design.delay.longest):
+    if _lambda(design, design.delay.longest):
         return "Lengthen lambda, or scan faster."
     return "Check the sign of the controller's gain against the model's, and lower it."

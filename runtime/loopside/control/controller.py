@@ -8,9 +8,11 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from loopside.arrays import Complexes, Floats, Ints, Mask
-from loopside.control.delay_line import Transit
+from loopside.control.delay_line import TransportDelay
+from loopside.control.keys import keys_of
 from loopside.control.model import Delay, Model
 from loopside.control.rows import Stateful, column
+from loopside.control.tuner import Tuner
 
 CATCH_UP = 10
 """Integrals and filters make up for at most this many missed scans. Models make up for all."""
@@ -19,7 +21,7 @@ SHORTEST_FADE = 20
 
 
 class Settings(Protocol):
-    """A controller as the user wrote it down."""
+    """A controller as the user wrote it down: a frozen dataclass, with a `Key` on each field."""
 
     def tune(self, model: Model | None, period: float, span: float) -> "Design": ...
 
@@ -28,9 +30,17 @@ class Settings(Protocol):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design(ABC):
-    """One loop's controller, tuned for a model and a scan period. It has no state."""
+    """One loop's controller, tuned for a model and a scan period. It has no state.
+
+    A subclass declares a type of controller, and is what an entry point names.
+    """
 
     name: ClassVar[str]
+    """Its `type` in a file."""
+    settings_type: ClassVar[type[Settings]]
+    """Declares its keys."""
+    tuner: ClassVar[type[Tuner]] = Tuner
+    """Declares its tuning rules and its search space."""
     signals: ClassVar[tuple[str, ...]] = ()
     """The extra measured tags that the law needs. A file gives each as `NAME: {node: ID}`."""
 
@@ -40,12 +50,18 @@ class Design(ABC):
     balance_time: float = 0.0
     """Seconds over which a difference from the output in force is faded in."""
     setpoint_filter: float = 0.0
-    patience: float = np.inf
-    """Seconds without a PV after which the controller's state is worthless."""
+    timeout: float = np.inf
+    """Seconds without a PV after which the controller's state is no longer valid."""
 
     @property
     def delay(self) -> Delay:
         return self.model.delay if self.model else Delay()
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of the parameters in `tuning`. By default each has the unit of the key of its name."""
+        keys = {name: each.key for name, each in keys_of(self.settings_type).items()}
+        return {name: "s" if key.is_time else key.unit for name, key in keys.items()}
 
     @classmethod
     @abstractmethod
@@ -96,18 +112,20 @@ class Inputs:
 
 
 @dataclass(slots=True)
-class Situation:
+class ControllerInputs:
     """`Inputs` made safe for a control law: every number is finite."""
 
     setpoint: Floats
     pv: Floats
-    """The last good one."""
+    """The last good one, as is each of `signals`."""
+    signals: Mapping[str, Floats]
     measured: Mask
+    """True where the PV, the signals, the set point and the output in force are all good."""
     gap: Floats
     """Scans since the good PV before this one."""
     applied: Floats
     rounding: Floats
-    withheld: Floats
+    clipped: Floats
     """The part of the last demand that a limit kept from the plant."""
     tracking: Mask
     released: Mask
@@ -122,109 +140,114 @@ class Controller(Stateful, ABC):
     """
 
     STATE: ClassVar[tuple[str, ...]] = (
-        *("_transit", "_started", "_owed", "_gap", "_pv", "_applied", "_target"),
-        *("_demand", "_offset", "_fading"),
+        *("_transport", "_started", "_takeover_due", "_gap", "_pv", "_applied", "_target"),
+        *("_signals", "_demand", "_offset", "_fading"),
     )
 
     def __init__(self, designs: Sequence[Design]) -> None:
         count = len(designs)
         self.period = designs[0].period
-        self._transit = Transit([design.delay for design in designs], self.period)
+        self._transport = TransportDelay([design.delay for design in designs], self.period)
         balance = column(design.balance_time for design in designs) / self.period
         self._balance = np.maximum(np.ceil(balance), SHORTEST_FADE)
-        self._patience = column(design.patience for design in designs) / self.period
+        self._timeout = column(design.timeout for design in designs) / self.period
         lag = column(design.setpoint_filter for design in designs)
         self._smooths = bool(lag.any())
         self._target_pole = np.exp(-self.period / np.maximum(lag, 1e-6 * self.period))
         self._started: Mask = np.zeros(count, dtype=bool)
-        self._owed: Mask = np.zeros(count, dtype=bool)
-        self._gap, self._pv, self._applied, self._target = np.zeros((4, count))
-        self._demand, self._offset, self._fading = np.zeros((3, count))
+        self._takeover_due: Mask = np.zeros(count, dtype=bool)
+        self._gap = np.zeros(count)
+        self._pv = np.zeros(count)
+        self._signal_names = designs[0].signals
+        self._signals = np.zeros((count, len(self._signal_names)))
+        self._applied = np.zeros(count)
+        self._target = np.zeros(count)
+        self._demand = np.zeros(count)
+        self._offset = np.zeros(count)
+        self._fading = np.zeros(count)
         self.residual = np.full(count, np.nan)
         """The PV less the model's prediction of it, where the law runs a model."""
 
     @property
     def delay(self) -> Floats:
         """Each loop's present delay in seconds; NaN until a speed is known."""
-        transit = self._transit
-        if not transit.varies:
-            return transit.seconds
-        return np.where(transit.follows & ~self._started, np.nan, transit.seconds)
+        if not self._transport.varies:
+            return self._transport.seconds
+        return np.where(self._transport.follows & ~self._started, np.nan, self._transport.seconds)
 
     def step(self, given: Inputs) -> Floats:
         """The demanded outputs, before any limit. Each is finite wherever `applied` is."""
         with np.errstate(all="ignore"):
-            now = self._situation(given)
-            self._transit.advance(given.speed, given.scans)
+            now = self._made_finite(given)
+            self._transport.advance(given.speed, given.scans)
             self._advance(now)
             if not self._started.all():
                 self._start_waiting(now, given)
             now.setpoint = self._smooth(now)
             demand = self._fade(self._law(now), now)
-            failed = ~np.isfinite(demand)
-        self._started &= ~failed
-        steering = now.measured & self._started & ~now.tracking
-        self._demand = np.where(steering, demand, now.applied)
-        return np.where(steering, demand, given.applied)
+        self._started &= np.isfinite(demand)
+        controlling = now.measured & self._started & ~now.tracking
+        self._demand = np.where(controlling, demand, now.applied)
+        return np.where(controlling, demand, given.applied)
 
     @abstractmethod
     def _start(self, which: Mask, pv: Floats, output: Floats) -> None:
         """Put some elements at rest, whatever their state held."""
 
-    @abstractmethod
-    def _advance(self, now: Situation) -> None:
-        """Let `now.scans` periods pass under `now.applied`."""
+    def _advance(self, now: ControllerInputs) -> None:
+        """Let `now.scans` periods pass under `now.applied`, if the law runs a model."""
 
     @abstractmethod
-    def _law(self, now: Situation) -> Floats:
+    def _law(self, now: ControllerInputs) -> Floats:
         """Take in the PV where it is measured, and compute the demand."""
 
-    def _situation(self, given: Inputs) -> Situation:
+    def _made_finite(self, given: Inputs) -> ControllerInputs:
         known = np.isfinite(given.applied)
         measured = known & np.isfinite(given.pv) & np.isfinite(given.setpoint)
-        for values in given.signals.values():
-            measured &= np.isfinite(values)
+        if self._signal_names:
+            signals = np.column_stack([given.signals[name] for name in self._signal_names])
+            measured &= np.isfinite(signals).all(axis=1)
+            self._signals = np.where(measured[:, None], signals, self._signals)
         self._applied = np.where(known, given.applied, self._applied)
         self._pv = np.where(measured, given.pv, self._pv)
         gap = self._gap + given.scans
         self._gap = gap * ~measured
-        self._started &= (gap <= self._patience) | (gap == 1)
-        owed = self._owed | given.tracking | ~self._started
-        self._owed = owed & ~measured
+        self._started &= (gap <= self._timeout) | (gap == 1)
+        takeover_due = self._takeover_due | given.tracking | ~self._started
+        self._takeover_due = takeover_due & ~measured
         setpoint = np.where(measured, given.setpoint, self._target)
-        withheld = self._demand - self._applied - given.rounding
+        clipped = self._demand - self._applied - given.rounding
         released = (self._target - self._pv) * np.sign(setpoint - self._pv) <= 0
         if released.any():
-            released &= (setpoint != self._target) & (
-                np.abs(withheld) > 1e-3 * np.abs(self._demand)
-            )
-        return Situation(
+            released &= (setpoint != self._target) & (np.abs(clipped) > 1e-3 * np.abs(self._demand))
+        return ControllerInputs(
             setpoint=setpoint,
             pv=self._pv,
+            signals={name: self._signals[:, i] for i, name in enumerate(self._signal_names)},
             measured=measured,
             gap=gap,
             applied=self._applied,
             rounding=given.rounding,
-            withheld=withheld,
+            clipped=clipped,
             released=released,
-            tracking=owed & measured,
+            tracking=takeover_due & measured,
             scans=given.scans,
         )
 
-    def _start_waiting(self, now: Situation, given: Inputs) -> None:
-        ready = now.measured & (np.isfinite(given.speed) | ~self._transit.follows)
+    def _start_waiting(self, now: ControllerInputs, given: Inputs) -> None:
+        ready = now.measured & (np.isfinite(given.speed) | ~self._transport.follows)
         which = ready & ~self._started
         if which.any():
-            self._transit.start(which, given.speed)
+            self._transport.start(which, given.speed)
             self._start(which, now.pv, now.applied)
             self._target = np.where(which, now.pv, self._target)
             self._started |= which
 
-    def _smooth(self, now: Situation) -> Floats:
+    def _smooth(self, now: ControllerInputs) -> Floats:
         """The set point behind its filter, which starts from the PV on taking over.
 
-        It does so too on release from a limit: the way back from a set point out of reach is no
-        part of the plant's journey.
+        It does so too on release from a limit: the PV never went to the set point that was out of
+        reach, so the filter must not start from there.
         """
         if not self._smooths:
             self._target = now.setpoint
@@ -234,7 +257,7 @@ class Controller(Stateful, ABC):
         self._target = now.setpoint + (target - now.setpoint) * left
         return np.asarray(self._target)
 
-    def _fade(self, law: Floats, now: Situation) -> Floats:
+    def _fade(self, law: Floats, now: ControllerInputs) -> Floats:
         """Join the law to the output in force by an offset that runs down to zero.
 
         After missed scans or a bad PV, the move that fell due is spread over as many scans.

@@ -52,18 +52,18 @@ class DelayLine(Stateful):
         self._ring[np.ix_((self._head + ages) % self.length, rows)] = past
 
 
-class Transit(Stateful):
+class TransportDelay(Stateful):
     """The present delay of each loop, in `seconds`.
 
     What arrives now left when it still had `distance` to go, so the travel time d solves
     `integral of speed over [t - d, t] = distance`. A speed that is missing keeps its last value.
 
     Below its range the flow may stand for any time, which no ring could hold. So the past ages
-    only as the flow moves: a `DelayLine` that is pushed with `still` keeps step with it, and
+    only as the flow moves: a `DelayLine` that is pushed with `stopped` keeps step with it, and
     `seconds` counts only the time on the move.
     """
 
-    STATE = ("seconds", "_speed", "_odometer", "_marks", "_age")
+    STATE = ("seconds", "_speed", "_travelled", "_positions", "_age")
 
     def __init__(self, delays: Sequence[Delay], period: float) -> None:
         self._period = period
@@ -74,10 +74,12 @@ class Transit(Stateful):
         self.follows: Mask = self._distance > 0
         self.varies = bool(self.follows.any())
         self.seconds = self._fixed.copy()
-        self.still: Mask | None = None
+        self.stopped: Mask | None = None
         self._speed = self._slowest.copy()
-        self._odometer = np.zeros(len(delays))
-        self._marks = DelayLine(len(delays), (self._distance / self._slowest).max() / period + 3)
+        self._travelled = np.zeros(len(delays))
+        self._positions = DelayLine(
+            len(delays), (self._distance / self._slowest).max() / period + 3
+        )
         self._age = np.zeros(len(delays), dtype=np.int64)
         self.start(self.follows, self._speed)
 
@@ -85,32 +87,35 @@ class Transit(Stateful):
         """Assume that the flow has always had this speed."""
         which = which & self.follows
         self._speed = np.where(which, np.maximum(self._usable(speed), self._slowest), self._speed)
-        stride = self._speed * self._period
-        self._odometer[which] = 0
-        self._marks.fill(which, -np.arange(self._marks.length)[:, None] * stride[which])
-        self._age[which] = (self._distance / stride)[which]
+        step_length = self._speed * self._period
+        self._travelled[which] = 0
+        self._positions.fill(
+            which, -np.arange(self._positions.length)[:, None] * step_length[which]
+        )
+        self._age[which] = (self._distance / step_length)[which]
         self.seconds = np.where(which, self._fixed + self._distance / self._speed, self.seconds)
 
     def advance(self, speed: Floats, scans: int) -> None:
         """Move the flow on, at a speed that went evenly from its last value to this one."""
         if not self.varies:
             return
-        before, self._speed = self._speed, self._usable(speed)
+        before = self._speed
+        self._speed = self._usable(speed)
         newest = np.zeros_like(self._age)
-        stride = self._marks.at(newest) - self._marks.at(newest + 1)
-        still = self.follows & (stride < 0.9999 * self._slowest * self._period)
-        self.still = still if still.any() else None
-        scans = min(scans, self._marks.length)
+        step_length = self._positions.at(newest) - self._positions.at(newest + 1)
+        stopped = self.follows & (step_length < 0.9999 * self._slowest * self._period)
+        self.stopped = stopped if stopped.any() else None
+        scans = min(scans, self._positions.length)
         for scan in range(scans):
             mean = before + (self._speed - before) * ((scan + 0.5) / scans)
-            self._odometer = self._odometer + mean * self._period
-            self._marks.push(self._odometer, self.still)
-        departure = self._odometer - self._distance
-        age = np.minimum(self._age + scans * ~still, self._marks.length - 2)
-        while (too_old := (self._marks.at(age) < departure) & (age > 0)).any():
+            self._travelled = self._travelled + mean * self._period
+            self._positions.push(self._travelled, self.stopped)
+        departure = self._travelled - self._distance
+        age = np.minimum(self._age + scans * ~stopped, self._positions.length - 2)
+        while (too_old := (self._positions.at(age) < departure) & (age > 0)).any():
             age -= too_old
         self._age = age
-        newer, older = self._marks.at(age), self._marks.at(age + 1)
+        newer, older = self._positions.at(age), self._positions.at(age + 1)
         fraction = np.minimum((newer - departure) / np.where(newer > older, newer - older, 1.0), 1)
         self.seconds = self._fixed + (age + fraction) * self.follows * self._period
 

@@ -6,17 +6,21 @@ It aims at Bode's ideal loop 1 / (tc s^(alpha + 1)), whose phase margin is 90 (1
 at any gain.
 """
 
+import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated
 
 import numpy as np
 
+from loopside.arrays import Floats
 from loopside.control.errors import DesignError
 from loopside.control.filters import Filter
+from loopside.control.keys import Block, Key
 from loopside.control.model import Model
 from loopside.control.pid_design import PidDesign, PidOptions
 from loopside.control.pid_rules import Gains, Process
 from loopside.control.state_space import StateSpace
+from loopside.control.tuner import SearchSpace, Tuner, TuningRule, with_setpoint_filters
 
 BAND = (1 / 8, 1250)
 """The default band of the approximation, in crossovers: the paper's ratios."""
@@ -28,12 +32,11 @@ more slowly than the paper, and a longer one than 1.15 overshoots the 2% band.""
 
 @dataclass(frozen=True)
 class FofSettings(PidOptions):
-    crossover: float | None = None
-    """In rad/s, as is `band`."""
-    alpha: float | None = None
-    phase_margin: float | None = None
-    pairs: int = 4
-    band: tuple[float, float] | None = None
+    crossover: Annotated[float | None, Key("positive", "rad/s")] = None
+    alpha: Annotated[float | None, Key("number")] = None
+    phase_margin: Annotated[float | None, Key("number", "deg")] = None
+    pairs: Annotated[int, Key("count")] = 4
+    band: Annotated[tuple[float, float] | None, Key("range", "rad/s")] = None
 
     def tune(self, model: Model | None, period: float, span: float) -> "FofDesign":
         if model is None:
@@ -80,14 +83,42 @@ class FofSettings(PidOptions):
         return self.alpha
 
 
+class FofTuner(Tuner):
+    def rules(self) -> list[TuningRule]:
+        return [
+            lambda time: {"alpha": 0.1, "crossover": 1 / time},
+            lambda time: {"alpha": 0.3, "crossover": 1 / time},
+        ]
+
+    def setpoint_variants(self, block: Block, time: float) -> list[Block]:
+        return with_setpoint_filters(block, time)
+
+    def space(self, start: Block) -> SearchSpace:
+        def block(x: Floats) -> Block:
+            smoothing = start.get("setpoint_filter", 0) + x[-1] / start["crossover"]
+            return {
+                "alpha": min(start["alpha"] * math.exp(x[1]), 0.95),
+                "crossover": start["crossover"] * math.exp(x[0]),
+                "setpoint_filter": max(smoothing, 0) if self.has_step else 0,
+            }
+
+        return SearchSpace.about_origin(block, 2 + self.has_step)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FofDesign(PidDesign):
     """Its `Gains` hold the filter at unit gain, with the filter's steady gain moved into kc."""
 
-    name: ClassVar[str] = "fof"
+    name = "fof"
+    settings_type = FofSettings
+    tuner = FofTuner
 
     alpha: float
     crossover: float
+
+    @property
+    def units(self) -> dict[str, str]:
+        return super().units | {"ti": "s", "td": "s"}
 
     def tuning(self, delay: float) -> dict[str, float | str]:
         assert self.model
@@ -118,5 +149,6 @@ def oustaloup(alpha: float, low: float, high: float, pairs: int) -> StateSpace:
 def _one_over_one_plus(weight: float, inner: StateSpace) -> StateSpace:
     """(1 + weight) / (1 + weight inner(s)), whose steady gain is 1 as that of `inner` is."""
     through = 1 + weight * inner.d
-    c, d = -weight * inner.c / through, (1 + weight) / through
+    c = -weight * inner.c / through
+    d = (1 + weight) / through
     return StateSpace(inner.a + np.outer(inner.b, c), inner.b * d, c, d)

@@ -59,7 +59,7 @@ def margins(design: Design, delay: float, plant: Model | None = None) -> Margins
     forward, own = _loop(design, z, delay, plant)
     closed = forward + own
 
-    # With the plant's runaway poles multiplied out, this has no pole outside the unit circle. So
+    # With the plant's unstable poles multiplied out, this has no pole outside the unit circle. So
     # it winds around zero once for each unstable pole of the closed loop.
     characteristic = closed * (1 - 1 / z) ** model.integrating
     for lag in model.lags:

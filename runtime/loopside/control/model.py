@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -83,9 +84,9 @@ class Model:
         delay: Delay = _NO_DELAY,
     ) -> Self:
         """Each of `unstable` is a factor 1 / (unstable s - 1)."""
-        poles = _tidy([*lags, *(-time for time in unstable)])
+        poles = _sorted_times([*lags, *(-time for time in unstable)])
         sign = (-1) ** len(unstable)
-        return cls(gain * sign, poles, _tidy(leads), int(integrating), delay)
+        return cls(gain * sign, poles, _sorted_times(leads), int(integrating), delay)
 
     @classmethod
     def from_polynomials(cls, num: ArrayLike, den: ArrayLike, delay: Delay = _NO_DELAY) -> Self:
@@ -98,7 +99,7 @@ class Model:
                 "it has a zero at s = 0, so no steady output can hold a set point. "
                 "Check the last coefficient of the numerator.",
             )
-        lags, leads = (_tidy(-np.roots(side[::-1])) for side in (bottom, top))
+        lags, leads = (_sorted_times(-np.roots(side[::-1])) for side in (bottom, top))
         return cls(float(top[-1] / bottom[-1]), lags, leads, bottom_origin - top_origin, delay)
 
     @classmethod
@@ -114,12 +115,8 @@ class Model:
         poles = np.linalg.eigvals(a)
         poles[np.abs(poles) <= _ROUNDING * np.abs(poles).max()] = 0
         den = np.poly(poles).real
-        markov, bound = [d[0]], [abs(d[0])]
-        reach, reach_bound = b, np.abs(b)
-        for _ in poles:
-            markov.append(c @ reach)
-            bound.append(np.abs(c) @ reach_bound)
-            reach, reach_bound = a @ reach, np.abs(a) @ reach_bound
+        markov = _markov_parameters(a, b, c, d)
+        bound = _markov_parameters(*map(np.abs, (a, b, c, d)))
         num = np.convolve(den, markov)[: len(den)]
         num[np.abs(num) <= _ROUNDING * np.convolve(np.abs(den), bound)[: len(den)]] = 0
         return cls.from_polynomials(num, den, delay)
@@ -139,7 +136,7 @@ class Model:
 
     def behind(self, lag: float) -> Self:
         """The model with one more lag."""
-        return replace(self, lags=_tidy([*self.lags, lag]))
+        return replace(self, lags=_sorted_times([*self.lags, lag]))
 
     def rational(self, s: Complexes) -> Complexes:
         """G(s) without its delay."""
@@ -156,6 +153,12 @@ def polynomial(times: Iterable[complex]) -> Floats:
     return np.atleast_1d(np.poly([-time for time in times])).real.astype(float)
 
 
+def _markov_parameters(a: Floats, b: Floats, c: Floats, d: Floats) -> list[float]:
+    """D, C B, C A B and so on, one more than the order."""
+    columns = accumulate(range(len(a) - 1), lambda column, _: a @ column, initial=b)
+    return [d[0], *(float(c @ column) for column in columns)]
+
+
 def _check_order(order: int) -> None:
     if order > MAX_ORDER:
         raise DesignError(
@@ -165,10 +168,10 @@ def _check_order(order: int) -> None:
         )
 
 
-def _tidy(times: Iterable[complex]) -> tuple[complex, ...]:
+def _sorted_times(times: Iterable[complex]) -> tuple[complex, ...]:
     found = (complex(time) for time in times if time != 0)
-    tidy = (time.real if abs(time.imag) < _SPLIT_ROOT * abs(time) else time for time in found)
-    return tuple(sorted(tidy, key=lambda time: (-abs(time), -time.imag)))
+    real = (time.real if abs(time.imag) < _SPLIT_ROOT * abs(time) else time for time in found)
+    return tuple(sorted(real, key=lambda time: (-abs(time), -time.imag)))
 
 
 def _without_origin(coefficients: ArrayLike, key: str) -> tuple[Floats, int]:

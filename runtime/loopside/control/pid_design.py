@@ -3,16 +3,19 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from loopside.arrays import Complexes, Floats
-from loopside.control.controller import Controller, Design
+from loopside.control.controller import Controller, Design, Settings
 from loopside.control.errors import DesignError
+from loopside.control.keys import Key
 from loopside.control.model import Model
 from loopside.control.pid import Pid, PidSchedule
 from loopside.control.pid_rules import RULES, Gains, Process
+from loopside.control.pid_tuner import PidTuner
+from loopside.control.tuner import Tuner
 
 SCHEDULE_POINTS = 49
 
@@ -21,23 +24,23 @@ SCHEDULE_POINTS = 49
 class PidOptions:
     """What a PID has beside its gains."""
 
-    derivative_filter: float = 10.0
+    derivative_filter: Annotated[float, Key("positive")] = 10.0
     """N: the derivative's lag is td / N."""
-    setpoint_weight: float = 1.0
-    setpoint_filter: float = 0.0
-    tracking_time: float | None = None
+    setpoint_weight: Annotated[float, Key("share", feedback=False, neutral=1)] = 1.0
+    setpoint_filter: Annotated[float, Key("duration", feedback=False, neutral=0)] = 0.0
+    tracking_time: Annotated[float | None, Key("time")] = None
 
 
 @dataclass(frozen=True)
 class PidSettings(PidOptions):
-    kc: float | None = None
-    ti: float | None = None
-    td: float | None = None
-    rule: str | None = None
-    lambda_: float | None = None
+    kc: Annotated[float | None, Key("number")] = None
+    ti: Annotated[float | None, Key("time")] = None
+    td: Annotated[float | None, Key("duration", neutral=0)] = None
+    rule: Annotated[str | None, Key("choice", choices=tuple(RULES))] = None
+    lambda_: Annotated[float | None, Key("time")] = None
 
     def tune(self, model: Model | None, period: float, span: float) -> "PidDesign":
-        gains_at = self._given() if self.rule is None else self._ruled(self.rule, model, period)
+        gains_at = self._given() if self.rule is None else self._by_rule(self.rule, model, period)
         return PidDesign(
             settings=self,
             model=model,
@@ -57,7 +60,7 @@ class PidSettings(PidOptions):
         gains = Gains(self.kc, self.ti or np.inf, self.td or 0.0)
         return lambda _: gains
 
-    def _ruled(self, name: str, model: Model | None, period: float) -> Callable[[float], Gains]:
+    def _by_rule(self, name: str, model: Model | None, period: float) -> Callable[[float], Gains]:
         for key in ("kc", "ti", "td"):
             if getattr(self, key) is not None:
                 raise DesignError(("controller", key), "the rule sets it. Remove one of the two.")
@@ -72,7 +75,9 @@ class PidSettings(PidOptions):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PidDesign(Design):
-    name: ClassVar[str] = "pid"
+    name = "pid"
+    settings_type: ClassVar[type[Settings]] = PidSettings
+    tuner: ClassVar[type[Tuner]] = PidTuner
 
     options: PidOptions
     gains_at: Callable[[float], Gains]
@@ -120,9 +125,9 @@ class PidDesign(Design):
 
     def _terms(self, gains: Gains) -> Floats:
         """The coefficients that `Pid` documents."""
-        period, lag = self.period, gains.td / self.options.derivative_filter
+        lag = gains.td / self.options.derivative_filter
         tracking_time = self.options.tracking_time or self._default_tracking_time(gains)
-        tracking = period / max(tracking_time, period) if gains.ti < np.inf else 0.0
-        derivative = gains.kc * gains.td / (lag + period)
-        reset = gains.kc * period / gains.ti
-        return np.array([gains.kc, reset, derivative, lag / (lag + period), tracking])
+        tracking = self.period / max(tracking_time, self.period) if gains.ti < np.inf else 0.0
+        derivative = gains.kc * gains.td / (lag + self.period)
+        reset = gains.kc * self.period / gains.ti
+        return np.array([gains.kc, reset, derivative, lag / (lag + self.period), tracking])

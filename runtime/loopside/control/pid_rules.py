@@ -96,7 +96,8 @@ def _filtered(leads: int, process: Process, lambda_: float | None) -> Gains:
 
     No lead is Rivera et al. (1986), one is Horn et al. (1996), and two is Sarif et al. (2020).
     """
-    lag, delay = process.gain / process.slope, process.delay
+    lag = process.gain / process.slope
+    delay = process.delay
     lambda_ = lambda_ or (min(3 * process.tight, 0.9 * lag) if leads else process.tight)
     lead = 0.0
     if leads:
@@ -124,9 +125,11 @@ def _companion(num: np.ndarray, den: np.ndarray, unit: float) -> StateSpace:
     """num / den in powers of (unit s). Its state keeps its meaning as the coefficients change."""
     order = len(den) - 1
     num = np.pad(num, (0, order + 1 - len(num)))
-    a, b = np.eye(order, k=1), np.zeros(order)
+    a = np.eye(order, k=1)
+    b = np.zeros(order)
     if order:
-        a[-1], b[-1] = -den[:-1] / den[-1], 1 / den[-1]
+        a[-1] = -den[:-1] / den[-1]
+        b[-1] = 1 / den[-1]
     through = float(num[-1] / den[-1])
     return StateSpace(a / unit, b / unit, (num - through * den)[:-1], through)
 
@@ -135,7 +138,8 @@ def _simc(process: Process, lambda_: float | None) -> Gains:
     """Skogestad (2003), converted from the series form."""
     lambda_ = lambda_ or process.tight
     closed_time = lambda_ + process.delay
-    ti, td = min(process.lag, 4 * closed_time), process.second
+    ti = min(process.lag, 4 * closed_time)
+    td = process.second
     factor = 1 + td / ti
     return Gains(factor / (process.slope * closed_time), ti * factor, td / factor, lambda_=lambda_)
 

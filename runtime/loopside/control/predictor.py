@@ -46,7 +46,8 @@ class SecondOrder:
         step = np.zeros((1, 3))
         while len(step) < count:  # phi and gamma span as many scans as are known so far
             step = np.concatenate([step, step @ phi.T + gamma])
-            phi, gamma = phi @ phi, phi @ gamma + gamma
+            gamma = phi @ gamma + gamma
+            phi = phi @ phi
         return step[:count, :2]
 
     def correction(self, bandwidth: float) -> Floats:
@@ -98,10 +99,10 @@ def responses(
     plant: SecondOrder, correction: Floats, z: Complexes, delay: float
 ) -> tuple[Complexes, Complexes]:
     """From x, and from the output, to (x, x', w, predicted x, predicted x'), by frequency."""
-    (a, b), period = plant.dynamics, plant.period
+    a, b = plant.dynamics
     seconds = np.array([max(0, delay + plant.added_delay)])
-    horizon = Horizon.of(a[None], b[None], plant.step[None], seconds, period)
-    phi, gamma = hold(a, b, period)
+    horizon = Horizon.of(a[None], b[None], plant.step[None], seconds, plant.period)
+    phi, gamma = hold(a, b, plant.period)
     keep = np.eye(3) - np.outer(correction, [1, 0, 0])
     from_x, newer, older = (
         resolvent(keep @ phi, push, z) * z[:, None]
@@ -146,18 +147,20 @@ class Predictor(Stateful):
             for name, rows in vars(Horizon.of(*parts, self._period)).items():
                 getattr(self._horizon, name)[moved] = rows
 
-    def advance(self, applied: Floats, scans: int, still: Mask | None) -> None:
-        """Nothing arrives where the flow is `still`, so there the estimate stands too."""
-        horizon, remembered, state = self._horizon, min(scans, self._sent.length), self.state
-        for _ in range(remembered):
-            self._sent.push(applied, still)
+    def advance(self, applied: Floats, scans: int, stopped: Mask | None) -> None:
+        """Nothing arrives where the flow is `stopped`, so there the estimate stands too."""
+        horizon = self._horizon
+        stored_scans = min(scans, self._sent.length)
+        state = self.state
+        for _ in range(stored_scans):
+            self._sent.push(applied, stopped)
             newer, older = self._sent.at(horizon.whole), self._sent.at(horizon.whole + 1)
             push = self._gamma * older[:, None] + horizon.recent * (newer - older)[:, None]
             state = times(self._phi, state) + push
-        if scans > remembered:
-            phi, gamma = hold(self._a, self._b, (scans - remembered) * self._period)
+        if scans > stored_scans:
+            phi, gamma = hold(self._a, self._b, (scans - stored_scans) * self._period)
             state = times(phi, state) + gamma * applied[:, None]
-        self.state = state if still is None else np.where(still[:, None], self.state, state)
+        self.state = state if stopped is None else np.where(stopped[:, None], self.state, state)
 
     def correct(self, x: Floats, measured: Mask, gap: Floats) -> Floats:
         """Take in a measurement, `gap` scans after the last, and return how far off it was.
@@ -165,11 +168,12 @@ class Predictor(Stateful):
         The gains suit the error of one scan. That of a long gap would throw the estimates of the
         rate and the load, so it moves x alone.
         """
-        surprise, correction = x - self.state[:, 0], self._correction
+        innovation = x - self.state[:, 0]
+        correction = self._correction
         if (long := (gap - 1) * np.abs(correction[:, 0]) > 2).any():
             correction = np.where(long[:, None], [1.0, 0.0, 0.0], correction)
-        self.state = self.state + correction * (surprise * measured)[:, None]
-        return surprise
+        self.state = self.state + correction * (innovation * measured)[:, None]
+        return innovation
 
     def predict(self) -> Floats:
         """(x, x') one delay from now."""

@@ -37,7 +37,8 @@ def reduce(model: Model, order: int) -> Model:
     elif room and len(model.leads) <= len(stable):
         lags, added = _fit_step(Model(1, tuple(stable), model.leads), room)
     else:
-        lags, added = (), max(sum(lag.real for lag in stable) - lead_time, -model.delay.shortest)
+        lags = ()
+        added = max(sum(lag.real for lag in stable) - lead_time, -model.delay.shortest)
     kept = tuple(sorted(unstable + lags, key=lambda lag: -abs(lag)))
     return replace(model, lags=kept, leads=(), delay=model.delay.plus(added))
 

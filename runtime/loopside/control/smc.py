@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopside.arrays import Floats, Mask
-from loopside.control.controller import CATCH_UP, Controller, Design, Situation
+from loopside.control.controller import CATCH_UP, Controller, ControllerInputs, Design
 from loopside.control.predictor import Predictor, SecondOrder
 from loopside.control.rows import column, stack
 
@@ -47,7 +47,9 @@ class Smc(Controller):
         self._switch = column(law.switch for law in laws)
         self._layer = column(law.layer for law in laws)
         self._slack = 1e-6 * column(law.span for law in laws)
-        self._integral, self._rest_pv, self._rest_output = np.zeros((3, len(laws)))
+        self._integral = np.zeros(len(laws))
+        self._rest_pv = np.zeros(len(laws))
+        self._rest_output = np.zeros(len(laws))
 
     def _start(self, which: Mask, pv: Floats, output: Floats) -> None:
         self._predictor.start(which)
@@ -55,22 +57,25 @@ class Smc(Controller):
         self._rest_pv = np.where(which, pv, self._rest_pv)
         self._rest_output = np.where(which, output, self._rest_output)
 
-    def _advance(self, now: Situation) -> None:
-        if self._transit.varies:
-            self._predictor.follow(self._transit.seconds)
-        self._predictor.advance(now.applied - self._rest_output, now.scans, self._transit.still)
+    def _advance(self, now: ControllerInputs) -> None:
+        if self._transport.varies:
+            self._predictor.follow(self._transport.seconds)
+        self._predictor.advance(now.applied - self._rest_output, now.scans, self._transport.stopped)
 
-    def _law(self, now: Situation) -> Floats:
-        (c, b, a), (k1, k2, k3, k4, k5) = self._cba, self._weights
-        x, r = (now.pv - self._rest_pv) / self._gain, (now.setpoint - self._rest_pv) / self._gain
-        surprise = self._predictor.correct(x, now.measured, now.gap)
-        self.residual = np.where(now.measured, surprise * self._gain, np.nan)
+    def _law(self, now: ControllerInputs) -> Floats:
+        c, b, a = self._cba
+        k1, k2, k3, k4, k5 = self._weights
+        x = (now.pv - self._rest_pv) / self._gain
+        r = (now.setpoint - self._rest_pv) / self._gain
+        innovation = self._predictor.correct(x, now.measured, now.gap)
+        self.residual = np.where(now.measured, innovation * self._gain, np.nan)
         _, rate, load = self._predictor.state.T
         p, p_rate = self._predictor.predict().T
-        e1, e2 = r - p, r - x
+        e1 = r - p
+        e2 = r - x
 
         integrand = k2 * e1 + k4 * e2
-        limited = np.sign(integrand * self._switch) * now.withheld > self._slack
+        limited = np.sign(integrand * self._switch) * now.clipped > self._slack
         elapsed = self.period * min(now.scans, CATCH_UP) * (now.measured & ~limited)
         self._integral = (self._integral + elapsed * integrand) * ~(now.tracking | now.released)
 

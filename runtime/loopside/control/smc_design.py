@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
 from loopside.arrays import Complexes, Floats
 from loopside.control.controller import Controller, Design
 from loopside.control.errors import DesignError
+from loopside.control.keys import Key
 from loopside.control.model import Model
 from loopside.control.predictor import SecondOrder, responses, second_order
 from loopside.control.smc import Smc, SmcLaw
+from loopside.control.smc_tuner import SmcTuner
 
 _GAINS = {
     "pid": ("k1", "k2", "k3", "kd", "delta"),
@@ -21,18 +23,18 @@ _GAINS = {
 
 @dataclass(frozen=True)
 class SmcSettings:
-    surface: Literal["pid", "pidpi"] | None = None
-    lambda_: float | None = None
-    k1: float | None = None
-    k2: float | None = None
-    k3: float | None = None
-    k4: float | None = None
-    k5: float | None = None
-    kd: float | None = None
-    delta: float | None = None
-    observer: float | None = None
-    """The observer's bandwidth, in rad/s."""
-    setpoint_filter: float | None = None
+    surface: Annotated[Literal["pid", "pidpi"] | None, Key("choice", choices=tuple(_GAINS))] = None
+    lambda_: Annotated[float | None, Key("time")] = None
+    k1: Annotated[float | None, Key("number")] = None
+    k2: Annotated[float | None, Key("number")] = None
+    k3: Annotated[float | None, Key("number")] = None
+    k4: Annotated[float | None, Key("number")] = None
+    k5: Annotated[float | None, Key("number")] = None
+    kd: Annotated[float | None, Key("number")] = None
+    delta: Annotated[float | None, Key("positive")] = None
+    observer: Annotated[float | None, Key("positive", "rad/s")] = None
+    """The observer's bandwidth."""
+    setpoint_filter: Annotated[float | None, Key("duration", feedback=False, neutral=0)] = None
 
     def tune(self, model: Model | None, period: float, span: float) -> "SmcDesign":
         if model is None:
@@ -40,11 +42,8 @@ class SmcSettings:
         plant = second_order(model, period)
         lambda_ = self.lambda_ or _default_lambda(plant)
         given = {key: value for key in _GAINS["pidpi"] if (value := getattr(self, key)) is not None}
-        if given:
-            surface, gains, smoothing = self._surface_of(given), given, 0.0
-        else:
-            surface = self.surface or "pidpi"
-            gains, smoothing = _placed(surface, lambda_, plant, span)
+        surface = self._surface_of(given) if given else self.surface or "pidpi"
+        gains, smoothing = (given, 0.0) if given else _placed(surface, lambda_, plant, span)
         observer = self.observer or _default_observer(plant, lambda_)
         return SmcDesign(
             settings=self,
@@ -52,7 +51,7 @@ class SmcSettings:
             period=period,
             balance_time=lambda_,
             setpoint_filter=smoothing if self.setpoint_filter is None else self.setpoint_filter,
-            patience=_patience(plant, lambda_),
+            timeout=_timeout(plant, lambda_),
             surface=surface,
             gains=gains,
             lambda_=None if given else lambda_,
@@ -82,10 +81,11 @@ def _default_lambda(plant: SecondOrder) -> float:
 
     It is no less than ten scans, or a fifth of the faster pole's time constant.
     """
-    model, delay = plant.model, plant.model.delay.longest
+    model = plant.model
+    delay = plant.model.delay.longest
     times = [abs(lag) for lag in model.lags]
-    runaway = [abs(lag) for lag in model.lags if lag.real <= 0]
-    enough = min(runaway, default=np.inf if model.integrating else max(times, default=0) / 3)
+    unstable = [abs(lag) for lag in model.lags if lag.real <= 0]
+    enough = min(unstable, default=np.inf if model.integrating else max(times, default=0) / 3)
     return max(min(3 * delay, enough), delay, 10 * plant.period, min(times, default=0) / 5)
 
 
@@ -95,12 +95,12 @@ def _default_observer(plant: SecondOrder, lambda_: float) -> float:
     return min(by_lambda / lambda_, by_delay / (plant.model.delay.longest + plant.period))
 
 
-def _patience(plant: SecondOrder, lambda_: float) -> float:
+def _timeout(plant: SecondOrder, lambda_: float) -> float:
     """Without a PV, the estimate of an unstable or integrating plant drifts away."""
     if plant.model.stable:
         return np.inf
-    runaways = [3 * abs(lag) for lag in plant.model.lags if lag.real <= 0]
-    return min(runaways, default=10 * (lambda_ + plant.model.delay.longest))
+    divergence_times = [3 * abs(lag) for lag in plant.model.lags if lag.real <= 0]
+    return min(divergence_times, default=10 * (lambda_ + plant.model.delay.longest))
 
 
 def _placed(
@@ -112,7 +112,8 @@ def _placed(
     a third there. The integral of the measured error acts through the delay, so it is made
     slower as the delay grows. The switching term can reach across the whole range of the output.
     """
-    reach, delay = 1 / lambda_, plant.model.delay.longest
+    reach = 1 / lambda_
+    delay = plant.model.delay.longest
     slope = 2 / lambda_
     if surface == "pid":
         integral = slope / (2 * lambda_ + np.e * delay)
@@ -138,7 +139,9 @@ def _law(
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SmcDesign(Design):
-    name: ClassVar[str] = "smc"
+    name = "smc"
+    settings_type = SmcSettings
+    tuner = SmcTuner
 
     surface: str
     gains: dict[str, float]
@@ -158,7 +161,8 @@ class SmcDesign(Design):
     def feedback(self, z: Complexes, delay: float) -> tuple[Complexes, Complexes]:
         """Inside the boundary layer, where the switching term is linear."""
         law = self.law
-        (c, b, a), (k1, k2, k3, k4, k5) = law.plant.cba, law.weights
+        c, b, a = law.plant.cba
+        k1, k2, k3, k4, k5 = law.weights
         difference = 1 - 1 / z if k2 or k4 else np.ones_like(z)
 
         def demand(estimates: Complexes, x: float) -> Complexes:

@@ -24,21 +24,25 @@ class StateSpace:
         """The model without its gain and delay, as a chain of sections of unit gain."""
         order = model.order
         chain = np.zeros((order + 1, order + 1))  # index 0 is the input
-        feed, state = 0, 1
+        end = 0  # the last section's output
+        state = 1
         for lag in model.lags:
             if lag.imag == 0:
-                chain[state, [feed, state]] = 1 / lag.real, -1 / lag.real
-                feed, state = state, state + 1
+                chain[state, [end, state]] = 1 / lag.real, -1 / lag.real
             elif lag.imag > 0:
                 rate = 1 / abs(lag)
                 chain[state, state + 1] = rate
-                chain[state + 1, [feed, state, state + 1]] = rate, -rate, -2 * lag.real * rate**2
-                feed, state = state, state + 2
-        for _ in range(model.integrating):
-            chain[state, feed] = 1
-            feed, state = state, state + 1
+                chain[state + 1, [end, state, state + 1]] = rate, -rate, -2 * lag.real * rate**2
+            else:
+                continue  # its conjugate's section stands for both
+            end = state
+            state += 2 if lag.imag else 1
+        for integrator in range(state, order + 1):
+            chain[integrator, end] = 1
+            end = integrator
         # The leads weigh the derivatives of the chain's end.
-        derivative, output = np.eye(order + 1)[feed], np.zeros(order + 1)
+        derivative = np.eye(order + 1)[end]
+        output = np.zeros(order + 1)
         for weight in polynomial(model.leads):
             output += weight * derivative
             derivative = derivative @ chain
@@ -69,7 +73,8 @@ def hold(a: Floats, b: Floats, time: float | Floats) -> tuple[Floats, Floats]:
     """(phi, gamma) of x(t + time) = phi x(t) + gamma u for a steady u. Leading axes broadcast."""
     order = a.shape[-1]
     joined = np.zeros((*a.shape[:-2], order + 1, order + 1))
-    joined[..., :order, :order], joined[..., :order, order] = a, b
+    joined[..., :order, :order] = a
+    joined[..., :order, order] = b
     flow = expm(joined * np.asarray(time)[..., None, None])
     return flow[..., :order, :order], flow[..., :order, order]
 
@@ -94,7 +99,8 @@ def place(phi: Floats, gamma: Floats, poles: Complexes) -> Floats:
     """
     order = len(phi)
     step = phi - np.eye(order)
-    columns, wanted = [gamma], np.eye(order, dtype=complex)
+    columns = [gamma]
+    wanted = np.eye(order, dtype=complex)
     for _ in range(order - 1):
         columns.append(step @ columns[-1])
     for pole in poles:

@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from loopside.arrays import Complexes, Floats, Mask
-from loopside.control import Controller, Design, Model
-from loopside.control.controller import Situation
+from loopside.control import Controller, ControllerInputs, Design, Model
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,8 @@ class NoSettings:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NoDesign(Design):
-    name: ClassVar[str] = "none"
+    name = "none"
+    settings_type = NoSettings
 
     @classmethod
     def controller(cls, designs: Sequence["NoDesign"]) -> Controller:
@@ -38,8 +37,5 @@ class _Follower(Controller):
     def _start(self, which: Mask, pv: Floats, output: Floats) -> None:
         """It has no state."""
 
-    def _advance(self, now: Situation) -> None:
-        """It has no model to run."""
-
-    def _law(self, now: Situation) -> Floats:
+    def _law(self, now: ControllerInputs) -> Floats:
         return now.applied

@@ -8,10 +8,10 @@ from pydantic import PlainValidator
 
 from loopside.commission.scenario.events import whole_number
 from loopside.config import values
+from loopside.config.controller_types import controller_type, tuning_forms, type_names
 from loopside.config.reader import Section
 from loopside.errors import InputError
 
-CONTROLLERS = ("imc", "pi", "pid", "fof", "smc")
 METHODS = ("rule", "swarm", "evolution", "descent")
 
 
@@ -28,12 +28,18 @@ def _within(
     return checked
 
 
+def _controller(value: object) -> str:
+    forms = tuning_forms()
+    name = values.keyword(value, {**forms, **dict.fromkeys(type_names())})
+    return name if name in forms else controller_type(name).name
+
+
 def _percent(value: object) -> float:
     return values.number(value.rstrip().removesuffix("%") if isinstance(value, str) else value)
 
 
 _READERS: Mapping[str, Callable[[object], Any]] = {
-    "controller": lambda value: values.keyword(value, CONTROLLERS),
+    "controller": _controller,
     "method": lambda value: values.keyword(value, METHODS),
     "ms": _within(values.number, 1.01, 100, 1.8),
     "overshoot": _within(_percent, 0, 1000, 10),
@@ -47,7 +53,7 @@ _READERS: Mapping[str, Callable[[object], Any]] = {
 @dataclass(frozen=True)
 class TuneOptions:
     controller: str | None = None
-    """None ranks all that suit the model."""
+    """None ranks loopside's own types, and any other that the file has."""
     method: str = "rule"
     ms: float | None = None
     """None leaves it to the model: an unstable one needs more."""

@@ -10,9 +10,10 @@ import numpy as np
 from loopside.commission.scenario.load import Scenario, load_scenario
 from loopside.commission.scenario.plant import NOMINAL
 from loopside.commission.scenario.tune import TuneOptions
-from loopside.commission.tuning.blocks import Block, settings_of
+from loopside.commission.tuning.blocks import feedback_part, settings_of
 from loopside.control import Delay, Design, DesignError, Model, design, margins
 from loopside.control.delay_line import MAX_DELAY_SCANS
+from loopside.control.keys import Block
 from loopside.errors import InputError
 from loopside.loops import Mode
 
@@ -35,7 +36,7 @@ class Problem:
     def options(self) -> TuneOptions:
         return self.scenario.tune
 
-    def asking(self, options: TuneOptions) -> "Problem":
+    def with_options(self, options: TuneOptions) -> "Problem":
         return replace(self, scenario=replace(self.scenario, tune=options))
 
     @property
@@ -52,6 +53,10 @@ class Problem:
         """Without one in the loop, only a PID with plain gains can be pasted there."""
         return any(loop.design.model for loop in self.scenario.loops.values())
 
+    @property
+    def has_step(self) -> bool:
+        return any(event.setpoint is not None for event in self.scenario.events)
+
     def design(self, block: Block, period: float | None = None) -> Design:
         """For the real scan by default. Raises DesignError."""
         try:
@@ -65,8 +70,7 @@ class Problem:
 
     def ms_of(self, block: Block, enough: float = math.inf) -> float:
         """As `worst_ms`. Blocks that differ only in their set-point path share the work."""
-        feedback = {key: value for key, value in block.items() if not key.startswith("setpoint_")}
-        return self.worst_ms(self.design(feedback), enough)
+        return self.worst_ms(self.design(feedback_part(block)), enough)
 
     def worst_ms(self, tuned: Design, enough: float = math.inf) -> float:
         """Over the plants and the delay's range. Infinite if the loop is unstable on any.
@@ -90,7 +94,8 @@ class Problem:
 
         The model stands in for a plant that is not linear, and for the rest of a speed's range.
         """
-        scenario, delay = self.scenario, self.model.delay
+        scenario = self.scenario
+        delay = self.model.delay
         tag = next((loop.velocity for loop in scenario.loops.values() if loop.velocity), None)
         cases = []
         for name, case in scenario.plants.items():

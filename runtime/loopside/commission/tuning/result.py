@@ -7,13 +7,12 @@ from typing import Any
 
 from loopside.commission.simulation import Study, number, study
 from loopside.commission.tuning.blocks import as_yaml
-from loopside.commission.tuning.judge import Trial
 from loopside.commission.tuning.problem import Problem
-from loopside.commission.tuning.rules import has_step
+from loopside.commission.tuning.trials import Trial
 
 _FIGURES = ("ms", "overshoot", "worst_iae", "iae", "tv", "settling", "objective")
 _HEADER = ("Ms", "Overshoot (%)", "Worst IAE", "IAE", "TV", "Settling (s)", "Objective")
-_BUSY = 0.01
+_HIGH_TRAVEL = 0.01
 """Of the output's range, each scan."""
 LEGEND = (
     "Ms and overshoot are on the worst plant; IAE, TV and settling on the nominal. "
@@ -30,6 +29,8 @@ class Tuned:
     """The controllers that the file has."""
     left_out: Mapping[str, str]
     """Why each of the other controllers is."""
+    unsearched: Mapping[str, str]
+    """Why a controller has only its rule's tuning, though a search was asked for."""
     interrupted: bool
 
     @property
@@ -45,9 +46,10 @@ class Tuned:
 
     def aim(self) -> list[str]:
         """What was sought, and on what."""
-        problem, options = self.problem, self.problem.options
+        problem = self.problem
+        options = problem.options
         plants = len(problem.scenario.plants)
-        overshoot = f" and overshoot at most {options.overshoot:g}%" if has_step(problem) else ""
+        overshoot = f" and overshoot at most {options.overshoot:g}%" if problem.has_step else ""
         return [
             f"By {options.method}: the least IAE x TV^{options.tv_weight:g}, with Ms at most "
             f"{problem.ms:g}{overshoot}, on {plants} plant{'s' * (plants > 1)}.",
@@ -55,7 +57,7 @@ class Tuned:
         ]
 
     def warnings(self) -> list[str]:
-        found = []
+        found = [f"{name} is tuned by rule alone: {why}" for name, why in self.unsearched.items()]
         if self.interrupted:
             found.append("Interrupted: this is the best so far.")
         if broken := self._broken(self.best):
@@ -67,12 +69,12 @@ class Tuned:
             )
         if any(each.meets_bounds and each.rank < self.best.rank for each in self.before.values()):
             found.append("A tuning that the file already has does better, within the bounds.")
-        if (move := self.best.tv / self.problem.scenario.scans / self.problem.span) > _BUSY:
+        if (move := self.best.tv / self.problem.scenario.scans / self.problem.span) > _HIGH_TRAVEL:
             found.append(
                 f"The output moves by {move:.0%} of its range on an average scan, which would wear "
                 "a valve. Raise --tv-weight, or give the PV a `filter`."
             )
-        if not has_step(self.problem):
+        if not self.problem.has_step:
             found.append("The scenario has no set-point step, so overshoot was not judged.")
         elif math.isnan(self.best.overshoot):
             found.append("The set point never leaves the PV's rest, so overshoot was not judged.")
@@ -87,7 +89,7 @@ class Tuned:
         """The header and the rows: before, then after, best first."""
         named = [(_before(name), trial) for name, trial in self.before.items()]
         named += [(f"after: {name}", trial) for name, trial in self.ranking.items()]
-        rows = [[name, self._verdict(trial), *self._cells(trial)] for name, trial in named]
+        rows = [[name, self._status(trial), *self._cells(trial)] for name, trial in named]
         return ["Tuning", "Bounds", *_HEADER], rows
 
     def summary(self) -> dict[str, Any]:
@@ -95,8 +97,8 @@ class Tuned:
 
         def described(name: str, trial: Trial) -> dict[str, Any]:
             block = {"controller": dict(trial.block)} if trial.block else {}
-            verdicts = {"stable": trial.usable, "meets_bounds": trial.meets_bounds}
-            return {"name": name, **block, **verdicts, **{k: getattr(trial, k) for k in _FIGURES}}
+            status = {"stable": trial.usable, "meets_bounds": trial.meets_bounds}
+            return {"name": name, **block, **status, **{k: getattr(trial, k) for k in _FIGURES}}
 
         return {
             "title": self.problem.scenario.title,
@@ -125,7 +127,7 @@ class Tuned:
         overshoots = trial.overshoot > self.problem.options.overshoot
         return ["Ms"] * (trial.ms > self.problem.ms) + ["overshoot"] * overshoots
 
-    def _verdict(self, trial: Trial) -> str:
+    def _status(self, trial: Trial) -> str:
         if not trial.usable:
             return "diverges" if math.isfinite(trial.ms) else "unstable"
         return "met" if trial.meets_bounds else f"breaks {', '.join(self._broken(trial))}"

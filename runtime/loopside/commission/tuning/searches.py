@@ -9,27 +9,44 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from loopside.arrays import Floats
-from loopside.commission.tuning.judge import UNUSABLE
-from loopside.commission.tuning.spaces import Space
+from loopside.commission.tuning.trials import UNUSABLE
+from loopside.control import SearchSpace
 
 Cost = Callable[[Floats], Floats]
-Search = Callable[[Cost, Space, int, int, np.random.Generator], None]
+Search = Callable[[Cost, SearchSpace, int, int, np.random.Generator], None]
 """It is given the population and the iterations, and calls the cost once an iteration at most."""
 
-INERTIA, OWN_PULL, SWARM_PULL = 0.9, 0.12, 1.2
+INERTIA = 0.9
+OWN_PULL = 0.12
+SWARM_PULL = 1.2
+_SPREAD = 0.7
+"""Of the first points around each start."""
 _PROBE = 0.01
-"""Of a gene. It is well above the rounding of a block."""
+"""Of a coordinate. It is well above the rounding of a block."""
+
+
+def _sample(space: SearchSpace, count: int, random: np.random.Generator) -> Floats:
+    """The starts themselves, and then points around each in turn."""
+    offsets = random.normal(0, _SPREAD, (count, len(space.bounds)))
+    offsets[: len(space.starts)] = 0
+    return _clip(space, space.starts[np.arange(count) % len(space.starts)] + offsets)
+
+
+def _clip(space: SearchSpace, points: Floats) -> Floats:
+    return np.clip(points, -space.bounds, space.bounds)
 
 
 def swarm(
-    cost: Cost, space: Space, population: int, iterations: int, random: np.random.Generator
+    cost: Cost, space: SearchSpace, population: int, iterations: int, random: np.random.Generator
 ) -> None:
     """Particle swarm (Kennedy and Eberhart, 1995), with the constants of Lakshmanan et al. (2023).
 
     v = inertia v + c1 r1 (own best - x) + c2 r2 (swarm's best - x)
     """
-    points = space.sample(population, random)
-    velocity, own, own_costs = np.zeros_like(points), points.copy(), cost(points)
+    points = _sample(space, population, random)
+    velocity = np.zeros_like(points)
+    own = points.copy()
+    own_costs = cost(points)
     for _ in range(iterations - 1):
         pulls = random.random((2, *points.shape))
         velocity = (
@@ -37,21 +54,23 @@ def swarm(
             + OWN_PULL * pulls[0] * (own - points)
             + SWARM_PULL * pulls[1] * (own[own_costs.argmin()] - points)
         )
-        moved = space.clip(points + velocity)
-        points, velocity = moved, moved - points
+        moved = _clip(space, points + velocity)
+        velocity = moved - points
+        points = moved
         costs = cost(points)
         better = costs < own_costs
-        own[better], own_costs[better] = points[better], costs[better]
+        own[better] = points[better]
+        own_costs[better] = costs[better]
 
 
 def evolution(
-    cost: Cost, space: Space, population: int, iterations: int, random: np.random.Generator
+    cost: Cost, space: SearchSpace, population: int, iterations: int, random: np.random.Generator
 ) -> None:
     """Differential evolution (Storn and Price, 1997), which Ali and Anwar (2024) tune by."""
     differential_evolution(
         lambda columns: cost(columns.T),
-        np.column_stack([-space.reach, space.reach]),
-        init=space.sample(population, random),
+        np.column_stack([-space.bounds, space.bounds]),
+        init=_sample(space, population, random),
         maxiter=iterations - 1,
         mutation=(0.4, 0.9),
         recombination=0.9,
@@ -64,7 +83,7 @@ def evolution(
 
 
 def descent(
-    cost: Cost, space: Space, population: int, iterations: int, random: np.random.Generator
+    cost: Cost, space: SearchSpace, population: int, iterations: int, random: np.random.Generator
 ) -> None:
     """Steepest descent (Geddes, 2006), from the rule's tuning. Nothing in it is random.
 
@@ -72,18 +91,21 @@ def descent(
     different lengths down the slope. Where a bound puts a crease in the cost, no step gains. The
     probes then widen, to see the slope along the crease.
     """
-    point, axes = space.starts[0], np.eye(len(space.reach))
-    lengths, probe = np.geomspace(1e-3, 2, population)[:, None], _PROBE
+    point = space.starts[0]
+    axes = np.eye(len(space.bounds))
+    lengths = np.geomspace(1e-3, 2, population)[:, None]
+    probe = _PROBE
     for _ in range(max(iterations // 2, 1)):
-        costs = cost(space.clip(np.vstack([point, point + probe * axes, point - probe * axes])))
+        costs = cost(_clip(space, np.vstack([point, point + probe * axes, point - probe * axes])))
         here = costs[0]
         ahead, behind = np.where(costs < UNUSABLE, costs, here)[1:].reshape(2, -1)
         if not (slope := float(np.linalg.norm(ahead - behind))):
             return
-        points = space.clip(point - lengths * (ahead - behind) / slope)
+        points = _clip(space, point - lengths * (ahead - behind) / slope)
         costs = cost(points)
         if costs.min() < here - 1e-4:
-            point, probe = points[costs.argmin()], _PROBE
+            point = points[costs.argmin()]
+            probe = _PROBE
         elif (probe := 3 * probe) > 0.5:
             return
 

@@ -1,17 +1,17 @@
 """Tunes each controller by rule, and then by search from there."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from loopside.arrays import Floats
-from loopside.commission.scenario.tune import CONTROLLERS
-from loopside.commission.tuning.judge import Trial, judge, simulated
+from loopside.commission.tuning.candidates import Candidates
 from loopside.commission.tuning.problem import Problem
 from loopside.commission.tuning.result import Tuned
-from loopside.commission.tuning.rules import by_rule
 from loopside.commission.tuning.searches import SEARCHES
-from loopside.commission.tuning.spaces import space_of
+from loopside.commission.tuning.trials import Trial, evaluate, simulated
+from loopside.config.controller_types import tuning_forms
 from loopside.control import DesignError
 from loopside.errors import InputError, RunError
 
@@ -21,7 +21,8 @@ Progress = Callable[[str, float], object]
 
 def tune(problem: Problem, progress: Progress = lambda *_: None) -> Tuned:
     """After Ctrl-C, the best so far. Raises RunError if no tuning is stable."""
-    work, interrupted = _Work(problem, progress), False
+    work = _TuningRun(problem, progress)
+    interrupted = False
     try:
         work.run()
     except KeyboardInterrupt:
@@ -42,32 +43,42 @@ def tune(problem: Problem, progress: Progress = lambda *_: None) -> Tuned:
     left_out = work.unsuited | {
         name: "no stable tuning was found." for name, trial in ranked if not trial.usable
     }
-    return Tuned(problem, usable, work.before, left_out, interrupted)
+    return Tuned(problem, usable, work.before, left_out, work.unsearched, interrupted)
 
 
-class _Work:
+@dataclass
+class _TuningRun:
     """Keeps what has been found, so that an interruption loses nothing."""
 
-    def __init__(self, problem: Problem, progress: Progress) -> None:
-        self._problem, self._progress = problem, progress
-        self.best: dict[str, Trial] = {}
-        self.before: dict[str, Trial] = {}
-        self.unsuited: dict[str, str] = {}
+    problem: Problem
+    progress: Progress
+    best: dict[str, Trial] = field(default_factory=dict)
+    before: dict[str, Trial] = field(default_factory=dict)
+    unsuited: dict[str, str] = field(default_factory=dict)
+    unsearched: dict[str, str] = field(default_factory=dict)
 
     def run(self) -> None:
-        options = self._problem.options
-        self._by_rule([options.controller] if options.controller else CONTROLLERS)
-        self._judge_present()
+        options = self.problem.options
+        in_file = [
+            loop.design.name for loop in self.problem.scenario.loops.values() if loop.has_controller
+        ]
+        self._by_rule(
+            [options.controller]
+            if options.controller
+            else dict.fromkeys([*tuning_forms(), *in_file])
+        )
+        self._evaluate_present()
         if options.method in SEARCHES:
             for done, name in enumerate(list(self.best)):
                 self._search(name, done)
 
     def _by_rule(self, names: Iterable[str]) -> None:
-        problem, candidates = self._problem, []
+        problem = self.problem
+        candidates = []
         for name in names:
-            self._progress(f"{name} by rule", 0)
+            self.progress(f"{name} by rule", 0)
             try:
-                candidates += [(name, block) for block in by_rule(problem, name)]
+                candidates += [(name, block) for block in Candidates(problem, name).starts()]
             except DesignError as error:
                 self.unsuited[name] = str(error)
         if not candidates:
@@ -76,13 +87,13 @@ class _Work:
                     f"{problem.place}: {n} does not suit: {why}" for n, why in self.unsuited.items()
                 )
             )
-        self._progress("simulating", 0)
-        trials = judge(problem, [block for _, block in candidates])
+        self.progress("simulating", 0)
+        trials = evaluate(problem, [block for _, block in candidates])
         for (name, _), trial in zip(candidates, trials, strict=True):
             self._keep(name, trial)
 
-    def _judge_present(self) -> None:
-        problem = self._problem
+    def _evaluate_present(self) -> None:
+        problem = self.problem
         loops = {name: loop for name, loop in problem.scenario.loops.items() if loop.has_controller}
         designs = [loop.design for loop in loops.values()]
         real = [each.settings.tune(each.model, problem.period, problem.span) for each in designs]
@@ -90,21 +101,24 @@ class _Work:
         self.before = dict(zip(loops, simulated(problem, trials, designs), strict=True))
 
     def _search(self, name: str, done: int) -> None:
-        problem, options = self._problem, self._problem.options
+        problem = self.problem
+        options = self.problem.options
         try:
-            space = space_of(problem, name, self.best[name].block)
-        except DesignError:  # no rule gave even a place to start from
+            space = Candidates(problem, name).space(self.best[name].block)
+        except DesignError as error:
+            if self.best[name].usable:
+                self.unsearched[name] = str(error)
             return
         calls = 0
 
         def cost(points: Floats) -> Floats:
             nonlocal calls
-            trials = judge(problem, [space.block(point) for point in points])
+            trials = evaluate(problem, [space.block(point) for point in points])
             for trial in trials:
                 self._keep(name, trial)
             calls += 1
             share = (done + min(calls / options.iterations, 1)) / len(self.best)
-            self._progress(f"{name} by {options.method}", share)
+            self.progress(f"{name} by {options.method}", share)
             return np.array([trial.cost for trial in trials])
 
         random = np.random.default_rng(options.seed)

@@ -52,7 +52,7 @@ def tuning(runtime: Watched, place: Place) -> dict[str, Any]:
     """At the delay in force, with the margins over the delay's range. None is "no bound"."""
     spec = place.view.specs[place.row]
     if not spec.has_controller:
-        return {"type": None, "parameters": {}, "margins": [], "cautions": []}
+        return {"type": None, "parameters": {}, "units": {}, "margins": [], "cautions": []}
     design = spec.design
     delay = finite(float(place.view.delay[place.row]))
     parameters = design.tuning(design.delay.longest if delay is None else delay)
@@ -63,6 +63,7 @@ def tuning(runtime: Watched, place: Place) -> dict[str, Any]:
             key: value if isinstance(value, str) else finite(value)
             for key, value in parameters.items()
         },
+        "units": design.units,
         "margins": [
             {key: finite(float(value)) for key, value in asdict(each).items()}
             for each in margins_over_range(design, spec.plant)

@@ -4,7 +4,6 @@ import { $, badge, fill, make } from "./dom.js";
 import { duration, rounded, stamp, withUnit, words } from "./format.js";
 import { ask, excuse, repeat } from "./runtime.js";
 
-const UNITS = { lambda: "s", ti: "s", td: "s", setpoint_filter: "s", crossover: "rad/s", observer: "rad/s" };
 const MARGINS = ["Delay", "Ms", "Mt", "Gain margin", "Phase margin", "Delay margin"];
 
 const quiet = (text) => make("p", "quiet", text);
@@ -41,10 +40,10 @@ export function showFindings(assessment) {
   fill(place, ...(found.length ? found : [make("p", "", "Nothing was found.")]), basis, ...notes.map(quiet));
 }
 
-function tuningOf({ type, parameters, margins, cautions }) {
+function tuningOf({ type, parameters, units, margins, cautions }) {
   if (!type) return [quiet("This loop has no controller.")];
   const settings = Object.entries(parameters).map(([key, value]) => {
-    const text = typeof value === "number" ? withUnit(rounded(value, 4), UNITS[key]) : value ?? "none";
+    const text = typeof value === "number" ? withUnit(rounded(value, 4), units[key]) : value ?? "none";
     return `${words(key)} ${text}`;
   });
   const row = (tag, texts) => make("tr", "", ...texts.map((text) => make(tag, "number", text)));

@@ -35,17 +35,17 @@ _SPEED = "Speed"
 
 
 @dataclass(frozen=True)
-class _Flowing(LinearParameters):
+class _ParametersWithSpeed(LinearParameters):
     speed: float = 1.0
 
 
-class _Duct(Linear):
+class _LinearWithSpeed(Linear):
     """A linear plant that also shows the steady speed from which its delay comes."""
 
     tags: Mapping[str, Tag] = by_name(  # type: ignore[misc]
         *Linear.tags.values(), Tag(_SPEED, "m/s", (0, math.inf), "What the delay follows")
     )
-    parameters: _Flowing
+    parameters: _ParametersWithSpeed
 
     def _measure(self, tag: str) -> Floats:
         if tag == _SPEED:
@@ -76,7 +76,7 @@ def problem_of_loop(path: Path, name: str) -> Problem:
             "Check its model, `output.rate` and `setpoint_ramp`, or write a scenario."
         )
     events = (Event(0.0, setpoint=step), Event(half, load=load, noise=Noise(NOISE * step)))
-    loops = {"": _on_the_bench(loop, period)}
+    loops = {"": _in_deviations(loop, period)}
     scenario = Scenario(name, 2 * half, _plants(model, period), loops, events)
     notes = [
         f"From the middle of the output's range: a set-point step of {_sized(step, loop.pv.unit)}, "
@@ -128,9 +128,9 @@ def _settling_time(loop: LoopSpec, model: Model, step: float, load: float) -> fl
 def _simulated_period(loop: LoopSpec, model: Model, duration: float) -> float:
     """Whole scans, and short beside the delay; or, where that is next to nothing, the run."""
     period = loop.design.period
-    runaway = min((abs(lag) for lag in model.lags if lag.real <= 0), default=math.inf)
-    unfelt = max(model.delay.shortest / 10, duration / 20_000)
-    longest = min(duration / _ENOUGH_SCANS, unfelt, runaway / 100)
+    unstable_lag = min((abs(lag) for lag in model.lags if lag.real <= 0), default=math.inf)
+    negligible = max(model.delay.shortest / 10, duration / 20_000)
+    longest = min(duration / _ENOUGH_SCANS, negligible, unstable_lag / 100)
     return period * max(1, math.floor(longest / period))
 
 
@@ -142,7 +142,7 @@ def _plants(model: Model, period: float) -> dict[str, PlantCase]:
             max(delay + math.copysign(max(ERROR * delay, period / 2), error), 0) if error else delay
         )
         changed = replace(exact, gain=exact.gain * (1 + error), delay=delay)
-        return PlantCase(_Duct, _Flowing(**vars(changed), speed=speed))
+        return PlantCase(_LinearWithSpeed, _ParametersWithSpeed(**vars(changed), speed=speed))
 
     slowest, fastest = model.delay.speeds
     ends = {", slowest": slowest, ", fastest": fastest} if model.delay.follows_speed else {"": 1.0}
@@ -153,12 +153,12 @@ def _plants(model: Model, period: float) -> dict[str, PlantCase]:
     return plants
 
 
-def _on_the_bench(loop: LoopSpec, period: float) -> LoopSpec:
+def _in_deviations(loop: LoopSpec, period: float) -> LoopSpec:
     """The loop in deviations from rest, with only what shapes its response."""
     span = float(np.ptp(loop.output.range))
     return LoopSpec(
         name=loop.name,
-        design=_rescanned(loop.design, period, span),
+        design=_for_period(loop.design, period, span),
         pv=PvSpec(Linear.pv, unit=loop.pv.unit, filter=loop.pv.filter),
         output=OutputSpec(
             (-span / 2, span / 2), Linear.actuator, loop.output.unit, loop.output.rate
@@ -168,7 +168,7 @@ def _on_the_bench(loop: LoopSpec, period: float) -> LoopSpec:
     )
 
 
-def _rescanned(present: Design, period: float, span: float) -> Design:
+def _for_period(present: Design, period: float, span: float) -> Design:
     try:
         return design(present.settings, present.model, period, span)
     except DesignError:  # then there is nothing to compare with

@@ -16,9 +16,10 @@ import numpy as np
 from loopside.arrays import Floats
 from loopside.commission.scenario.load import MAX_SAMPLES
 from loopside.commission.simulation import divergence, figures, simulate_plants, windows
-from loopside.commission.tuning.blocks import Block, rounded
+from loopside.commission.tuning.blocks import rounded
 from loopside.commission.tuning.problem import Problem
 from loopside.control import Design, DesignError
+from loopside.control.keys import Block
 
 UNUSABLE = 1e4
 """The cost of a tuning that is unstable, or that diverges."""
@@ -32,7 +33,7 @@ _NO_OVERSHOOT = 0.005
 
 @dataclass(frozen=True)
 class Trial:
-    """A tuning and its figures. Those that it has not earned are NaN."""
+    """A tuning and its figures. Those that an unusable one lacks are NaN."""
 
     block: Block
     ms: float = math.inf
@@ -67,7 +68,7 @@ class Trial:
         return not self.meets_bounds, self.cost
 
 
-def judge(problem: Problem, blocks: Sequence[Block]) -> list[Trial]:
+def evaluate(problem: Problem, blocks: Sequence[Block]) -> list[Trial]:
     """A trial of each block, once rounded. Only those that are stable are simulated."""
     trials = [Trial(rounded(block)) for block in blocks]
     stable = {}
@@ -91,11 +92,11 @@ def simulated(problem: Problem, trials: Sequence[Trial], designs: Sequence[Desig
         return [each for part in parts for each in simulated(problem, trials[part], designs[part])]
     if not designs:
         return []
-    events, plants = windows(scenario), list(scenario.plants)
+    events = windows(scenario)
     with np.errstate(all="ignore"):
-        runs = simulate_plants(scenario, designs, plants)
+        runs = simulate_plants(scenario, designs, list(scenario.plants))
         found = [figures(trends, events) for trends in runs.values()]
-        lost = np.array([divergence(scenario, runs[plant], plant) > 0 for plant in plants])
+        diverged = np.array([divergence(scenario, run, plant) > 0 for plant, run in runs.items()])
         iae = np.array([each.iae for each in found])
         tails = [_tail(run.setpoint[:, None] - run.pv, scenario.duration) for run in runs.values()]
         tv = np.array([each.tv for each in found])
@@ -105,9 +106,9 @@ def simulated(problem: Problem, trials: Sequence[Trial], designs: Sequence[Desig
         ms = np.array([trial.ms for trial in trials])
         over = np.fmax(overshoot - max(problem.options.overshoot, _NO_OVERSHOOT), 0)
         excess = np.log(np.maximum(ms / problem.ms, 1)) + over / _OVERSHOOT_POINTS
-    unusable = lost.any(axis=0) | ~((objective > 0) & np.isfinite(objective + excess))
-    # A controller that is lost on a perturbed plant may be the one in service, on the nominal.
-    nominal = np.where(lost[0], np.nan, [iae[0], tv[0], found[0].settling])
+    unusable = diverged.any(axis=0) | ~((objective > 0) & np.isfinite(objective + excess))
+    # A controller that diverges on a perturbed plant may be the one in service, on the nominal.
+    nominal = np.where(diverged[0], np.nan, [iae[0], tv[0], found[0].settling])
     worst = np.where(unusable, np.nan, [overshoot, iae.max(axis=0), objective])
     rows = np.vstack([ms, nominal, worst, np.where(unusable, np.inf, excess)]).T.tolist()
     return [Trial(trial.block, *row) for trial, row in zip(trials, rows, strict=True)]
