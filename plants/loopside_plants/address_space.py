@@ -9,8 +9,7 @@ from asyncua.common.node import Node
 from asyncua.server.server import Server
 from asyncua.ua.attribute_ids import AttributeIds
 
-from loopside_plants.plant import Tag
-from loopside_plants.program import Address, Point
+from loopside_plants.points import Address, Point
 
 _TYPES = {bool: "Boolean", int: "UInt32", float: "Double"}
 _UNECE_NAMESPACE = "http://www.opcfoundation.org/UA/units/un/cefact"
@@ -57,8 +56,8 @@ async def add_points(server: Server, name: str, table: Iterable[Point]) -> dict[
         description = ua.Variant(ua.LocalizedText(point.description))
         await node.write_attribute(AttributeIds.Description, ua.DataValue(description))
         await node.set_writable(point.set is not None)
-        if point.analog and all(map(math.isfinite, point.analog.range)):
-            await _add_unit_and_range(node, point.name, point.analog, own.NamespaceIndex)
+        if all(map(math.isfinite, point.range)):
+            await _add_unit_and_range(node, point, own.NamespaceIndex)
         points[node.nodeid] = point
     return points
 
@@ -74,14 +73,15 @@ async def _free_id(server: Server, address: Address) -> ua.NodeId:
     return node
 
 
-async def _add_unit_and_range(node: Node, owner: str, tag: Tag, index: Any) -> None:
+async def _add_unit_and_range(node: Node, point: Point, index: Any) -> None:
     """The standard properties of an analog item (OPC UA part 8)."""
-    code = _UNECE_CODES.get(tag.unit)
+    code = _UNECE_CODES.get(point.unit)
     unit = ua.EUInformation(
         NamespaceUri=ua.String(_UNECE_NAMESPACE),
         UnitId=ua.Int32(int.from_bytes(code) if code else -1),
-        DisplayName=ua.LocalizedText(tag.unit),
+        DisplayName=ua.LocalizedText(point.unit),
     )
-    span = ua.Range(*map(ua.Double, tag.range))
+    span = ua.Range(*map(ua.Double, point.range))
     for name, value in (("EngineeringUnits", unit), ("EURange", span)):
-        await node.add_property(ua.NodeId(ua.String(f"{owner}.{name}"), index), f"0:{name}", value)
+        node_id = ua.NodeId(ua.String(f"{point.name}.{name}"), index)
+        await node.add_property(node_id, f"0:{name}", value)

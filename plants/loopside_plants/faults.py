@@ -1,4 +1,4 @@
-"""Faults of the field, injected into any simulated PLC. No I/O, and no clock."""
+"""Faults of the field, injected into the simulated PLC. No I/O, and no clock."""
 
 import contextlib
 import math
@@ -8,7 +8,8 @@ from enum import Enum
 from functools import partial
 from typing import Any
 
-from loopside_plants.program import Point, Program, within
+from loopside_plants.plc import Plc
+from loopside_plants.points import UNBOUNDED, Point, within
 
 
 class FaultKind(Enum):
@@ -28,21 +29,22 @@ class Fault:
     lasts: float
 
 
-class Faulty:
-    """A `Program` with faults: those of a timetable, and those that its `switches` start.
+class FaultyPlc:
+    """A `Plc` with faults: those of a timetable, and those that its `switches` start.
 
     The process goes on behind a frozen program. It hears no heartbeat, so its outputs fall back.
     """
 
-    def __init__(self, program: Program, timetable: Iterable[Fault], now: float) -> None:
-        self._program, self._now = program, now
-        self.time_scale = program.time_scale
+    def __init__(self, plc: Plc, timetable: Iterable[Fault], now: float) -> None:
+        self._plc = plc
+        self._now = now
+        self.time_scale = plc.time_scale
         self._due = sorted(timetable, key=lambda fault: fault.at, reverse=True)
         self._start = now
         self._ends = dict.fromkeys(FaultKind, -math.inf)
-        self._held: dict[str, Any] = {}
+        self._frozen_values: dict[str, Any] = {}
         self._written: set[str] = set()
-        self.points = {name: self._freezable(point) for name, point in program.points.items()}
+        self.points = {name: self._freezable(point) for name, point in plc.points.items()}
         self.switches = [
             Point(
                 f"Fault.{kind.value}",
@@ -66,11 +68,11 @@ class Faulty:
 
     def cycle(self, now: float) -> None:
         self.run_until(now)
-        if not self._held:
-            self._program.cycle(now)
+        if not self._frozen_values:
+            self._plc.cycle(now)
 
     def _advance_to(self, now: float) -> None:
-        self._program.run_until(now)
+        self._plc.run_until(now)
         self._now = now
         self._follow_freeze()
 
@@ -79,24 +81,27 @@ class Faulty:
         self._follow_freeze()
 
     def _follow_freeze(self) -> None:
-        points = self._program.points
+        points = self._plc.points
         if self.left(FaultKind.FROZEN):
-            self._held = self._held or {name: point.get() for name, point in points.items()}
-        elif self._held:
+            self._frozen_values = self._frozen_values or {
+                name: point.get() for name, point in points.items()
+            }
+        elif self._frozen_values:
             for name, point in points.items():
                 if name in self._written and point.set:
                     with contextlib.suppress(ValueError):
-                        point.set(self._held[name])
-            self._held, self._written = {}, set()
+                        point.set(self._frozen_values[name])
+            self._frozen_values.clear()
+            self._written.clear()
 
     def _freezable(self, point: Point) -> Point:
         def get() -> float:
-            value: float = self._held[point.name] if self._held else point.get()
+            value: float = self._frozen_values[point.name] if self._frozen_values else point.get()
             return value
 
         def set_(value: float) -> None:
-            if self._held:
-                self._held[point.name] = within((-math.inf, math.inf), value)
+            if self._frozen_values:
+                self._frozen_values[point.name] = within(UNBOUNDED, value)
                 self._written.add(point.name)
             elif point.set:
                 point.set(value)

@@ -1,152 +1,97 @@
-"""A simulated PLC's program and tag table, around one plant. No I/O, and no clock."""
+"""The simulated PLC: a tag table, and a handshake for each output. No I/O, and no clock.
 
-import math
-from collections.abc import Iterator
+`wiring` connects it to a shipped plant, and `rehearsal` to a user's own tags and models.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 from loopside_plants.handshake import Handshake
-from loopside_plants.local_controller import LocalController
-from loopside_plants.plant import Plant, Tag
-from loopside_plants.program import Point, within
+from loopside_plants.points import Address, Channel, Point
 
-_COUNTS = 2**32
+_ALIVE_WRAPS_AT = 2**31
 
 
 class Plc:
-    """Runs a plant `time_scale` times faster than the clock, and the handshake by the clock.
+    """Runs a process `time_scale` times faster than the clock, and the handshakes by the clock.
 
-    The local value starts at the plant's operating point: nothing moves until someone acts,
-    and a plant that loses its runtime goes back to where it rested. For a plant with a
-    `local_tuning`, the local value is the output of a controller that sees to both.
+    `advance` lets that many seconds of plant time pass, under what the `outputs` apply.
+    Times are seconds on any clock that never goes back.
     """
 
-    def __init__(self, plant: Plant[Any], time_scale: float, now: float) -> None:
-        self._plant = plant
+    def __init__(
+        self,
+        advance: Callable[[float], None],
+        outputs: Sequence[Handshake],
+        time_scale: float,
+        now: float,
+    ) -> None:
         self.time_scale = float(time_scale)
+        self.points: dict[str, Point] = {}
+        self._by_address: dict[Address, Point] = {}
+        self._advance = advance
+        self._outputs = outputs
         self._now = now
         self._alive = 0
-        actuator = plant.tags[plant.actuator]
-        self._handshake = Handshake(self._read(actuator.name), actuator.range)
-        self._controller: LocalController | None = None
-        if tuning := plant.local_tuning:
-            rest = self._read(plant.pv), self._handshake.local
-            self._controller = LocalController(tuning, actuator.range, *rest)
-        points = [*self._process_points(), *self._actuator_points(actuator), *self._own_points()]
-        self.points = {point.name: point for point in points}
 
     def run_until(self, now: float) -> None:
         """Bring everything to the present. Points are read and set at that moment."""
-        if self._handshake.permit and self._handshake.expires <= now:
-            self._advance_to(self._handshake.expires)
-        self._advance_to(now)
+        timeouts = {output.expires for output in self._outputs if output.permit}
+        for end in (*sorted(end for end in timeouts if self._now < end < now), now):
+            self._advance((end - self._now) * self.time_scale)
+            self._now = end
+            for output in self._outputs:
+                output.watch(end)
 
     def cycle(self, now: float) -> None:
         """The periodic task, which alone counts `Alive` up."""
         self.run_until(now)
-        self._alive = (self._alive + 1) % _COUNTS
+        self._alive = (self._alive + 1) % _ALIVE_WRAPS_AT
 
-    def _advance_to(self, now: float) -> None:
-        seconds = (now - self._now) * self.time_scale
-        if self._controller:
-            self._run_beside(self._controller, seconds)
-        else:
-            self._hold(seconds)
-        self._now = now
-        self._handshake.watch(now)
+    def read(self, address: Address) -> float:
+        return self._by_address[address].get()
 
-    def _hold(self, seconds: float) -> None:
-        self._plant.write(self._plant.actuator, self._handshake.applied)
-        self._plant.advance(seconds)
+    def add(self, point: Point) -> None:
+        """Of two points with one address, the first counts."""
+        if point.address is None or self._by_address.setdefault(point.address, point) is point:
+            self.points[point.name] = point
 
-    def _run_beside(self, controller: LocalController, seconds: float) -> None:
-        """The controller keeps its period in plant time, whatever the time scale and the load."""
-        handshake, pv = self._handshake, self._plant.pv
-        if handshake.permit:
-            self._hold(seconds)
-            handshake.local = controller.track(self._read(pv), handshake.applied)
-            return
-        steps = math.ceil(seconds / controller.tuning.period)
-        for _ in range(steps):
-            self._hold(seconds / steps)
-            handshake.local = controller.control(self._read(pv), seconds / steps)
+    def add_alive(self, address: Address | None = None, served_as: str = "") -> None:
+        description = "Counted up by the PLC program"
+        self.add(Point("Alive", description, lambda: self._alive, None, address, served_as))
 
-    def _process_points(self) -> Iterator[Point]:
-        for name, tag in self._plant.tags.items():
-            if name != self._plant.actuator:
-                write = partial(self._write, tag) if tag.writable else None
-                yield Point(
-                    name,
-                    tag.description,
-                    partial(self._read, name),
-                    write,
-                    tag,
-                    name == self._plant.pv,
-                )
+    def add_heartbeat(
+        self,
+        name: str,
+        outputs: Sequence[Handshake],
+        address: Address | None = None,
+        served_as: str = "",
+    ) -> None:
+        """The counter on which the permits of these outputs depend."""
+        count = 0
 
-    def _actuator_points(self, tag: Tag) -> Iterator[Point]:
-        handshake = self._handshake
+        def beat(written: int) -> None:
+            nonlocal count
+            count = written
+            for output in outputs:
+                output.beat(written, self._now)
 
-        def set_command(value: float) -> None:
-            handshake.command = within((-math.inf, math.inf), value)
+        self.add(Point(name, "Counted up by the runtime", lambda: count, beat, address, served_as))
 
-        def set_local(value: float) -> None:
-            handshake.local = within(tag.range, value)
+    def add_command(self, name: str, description: str, output: Handshake, channel: Channel) -> None:
+        """It accepts any finite value, which is applied within the output's limits."""
+        set_command = partial(setattr, output, "command")
+        self.add(channel.point(name, description, lambda: output.command, set_command))
 
-        yield Point(
-            tag.name,
-            f"{tag.description}: the runtime's command",
-            lambda: handshake.command,
-            set_command,
-            tag,
-        )
-        yield Point(
-            f"{tag.name}.Applied",
-            f"{tag.description}: what the PLC applies",
-            lambda: float(handshake.applied),
-            analog=tag,
-        )
-        yield Point(
-            f"{tag.name}.Local",
-            f"{tag.description}: applied while there is no permit",
-            lambda: handshake.local,
-            None if self._controller else set_local,
-            tag,
-        )
-        yield Point(
-            f"{tag.name}.Permit", "True while the PLC obeys the runtime", lambda: handshake.permit
-        )
-        yield Point(
-            f"{tag.name}.TakeOver",
-            "The operator's switch: true withholds the permit",
-            lambda: handshake.taken_over,
-            handshake.take_over,
-        )
+    def add_readback(
+        self, name: str, description: str, output: Handshake, channel: Channel
+    ) -> None:
+        self.add(channel.point(name, description, lambda: output.applied))
 
-    def _own_points(self) -> Iterator[Point]:
-        yield Point(
-            "Heartbeat",
-            "Counted up by the runtime",
-            lambda: self._handshake.heartbeat,
-            lambda count: self._handshake.beat(count, self._now),
-        )
-        yield Point("Alive", "Counted up by the PLC program", lambda: self._alive)
-        if controller := self._controller:
-            pv = self._plant.tags[self._plant.pv]
+    def add_permit(self, name: str, output: Handshake, address: Address | None = None) -> None:
+        description = "True while the PLC obeys the runtime"
+        self.add(Point(name, description, lambda: output.permit, address=address))
 
-            def set_setpoint(value: float) -> None:
-                controller.setpoint = within(pv.range, value)
-
-            yield Point(
-                f"{pv.name}.LocalSetpoint",
-                f"{pv.description}: what the PLC holds while there is no permit",
-                lambda: controller.setpoint,
-                set_setpoint,
-                pv,
-            )
-
-    def _read(self, name: str) -> float:
-        return float(self._plant.read(name)[0])
-
-    def _write(self, tag: Tag, value: float) -> None:
-        self._plant.write(tag.name, within(tag.range, value))
+    def add_take_over(self, name: str, output: Handshake) -> None:
+        description = "The operator's switch: true withholds the permit"
+        self.add(Point(name, description, lambda: output.taken_over, output.take_over))

@@ -15,8 +15,9 @@ from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 
 from loopside_plants.address_space import add_points, reserve_indexes, variant
-from loopside_plants.faults import Fault, FaultKind, Faulty
-from loopside_plants.program import Point, Program
+from loopside_plants.faults import Fault, FaultKind, FaultyPlc
+from loopside_plants.plc import Plc
+from loopside_plants.points import Point
 from loopside_plants.security import Access, secure
 
 PORTS: Mapping[str, int] = {"dryer": 4840, "pot": 4841, "cumene": 4842, "cstr": 4843}
@@ -28,7 +29,7 @@ _FIRST = 1e-9  # s, the time of a first cycle before anything is served
 
 async def serve(
     name: str,
-    program: Program,
+    program: Plc,
     host: str,
     port: int,
     ready: Callable[[str], None],
@@ -42,7 +43,7 @@ async def serve(
     endpoint = f"opc.tcp://[{host}]:{port}" if ":" in host else f"opc.tcp://{host}:{port}"
     server = await _make_server(name, endpoint, access)
     program.cycle(_FIRST)  # it may import a library, and no client should wait for it
-    plc = Faulty(program, faults, _FIRST)
+    plc = FaultyPlc(program, faults, _FIRST)
     await reserve_indexes(server, plc.points.values())
     points = await add_points(server, name, plc.points.values())
     speed = Point("TimeScale", "Plant seconds in a real second", lambda: plc.time_scale)
@@ -69,7 +70,9 @@ async def serve(
 class _LiveAttributes(AttributeService):
     """Answers Read and Write from the PLC at that very moment, so the cycle adds no delay."""
 
-    def __init__(self, space: AddressSpace, plc: Faulty, points: Mapping[ua.NodeId, Point]) -> None:
+    def __init__(
+        self, space: AddressSpace, plc: FaultyPlc, points: Mapping[ua.NodeId, Point]
+    ) -> None:
         super().__init__(space)
         self._plc = plc
         self._points = points
@@ -116,7 +119,8 @@ class _LiveAttributes(AttributeService):
 
 def _write(point: Point, item: ua.WriteValue) -> int:
     """Set a point, or leave it as it is, and return the status code."""
-    given, status = item.Value.Value, item.Value.StatusCode
+    given = item.Value.Value
+    status = item.Value.StatusCode
     if point.set is None:
         return StatusCodes.BadNotWritable
     if item.IndexRange or (status is not None and not status.is_good()):

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 import control
 from loopside_plants import Cstr, CstrParameters
-from loopside_plants.plc import Plc
+from loopside_plants.wiring import plant_plc
 
 STATES = "Concentration", "Temperature", "JacketTemperature"
 
@@ -84,14 +84,14 @@ def test_an_operating_point_that_no_flow_holds_is_refused():
 
 def test_the_plc_holds_it_for_a_day_against_noise_and_warm_coolant():
     cstr = Cstr(noise=0.05)
-    plc = Plc(cstr, time_scale=1440, now=0)
+    plc = plant_plc(cstr, time_scale=1440, now=0)
     plc.points["CoolantTemperature"].set(40.0)
     plc.run_until(60)
     assert plc.points["Temperature"].get() == pytest.approx(101.1, abs=0.3)
 
 
 def test_control_passes_to_the_runtime_and_back_without_a_bump():
-    plc = Plc(Cstr(), time_scale=100, now=0)
+    plc = plant_plc(Cstr(), time_scale=100, now=0)
     applied, permit = plc.points["CoolantFlow.Applied"], plc.points["CoolantFlow.Permit"]
     plc.points["Temperature.LocalSetpoint"].set(102.0)
     for count in (1, 2, 3):
@@ -108,3 +108,10 @@ def test_control_passes_to_the_runtime_and_back_without_a_bump():
     assert applied.get() == pytest.approx(10, abs=0.01)
     plc.run_until(400)
     assert plc.points["Temperature"].get() == pytest.approx(102, abs=0.01)
+
+
+def test_the_local_output_stays_a_double_at_its_limit():
+    plc = plant_plc(Cstr(), time_scale=100, now=0)
+    plc.points["Temperature.LocalSetpoint"].set(250.0)
+    plc.run_until(1)
+    assert repr(plc.points["CoolantFlow.Local"].get()) == "0.0"

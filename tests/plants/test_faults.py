@@ -3,12 +3,12 @@
 import pytest
 
 from loopside_plants import Dryer
-from loopside_plants.faults import Fault, FaultKind, Faulty
-from loopside_plants.plc import Plc
+from loopside_plants.faults import Fault, FaultKind, FaultyPlc
+from loopside_plants.wiring import plant_plc
 
 
 def faulty(*timetable):
-    return Faulty(Plc(Dryer(), 10, 0), timetable, 0)
+    return FaultyPlc(plant_plc(Dryer(), 10, 0), timetable, 0)
 
 
 def control(plc, start, end, heater):

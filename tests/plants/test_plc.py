@@ -6,7 +6,7 @@ import pytest
 
 from loopside_plants import Dryer
 from loopside_plants.handshake import Handshake
-from loopside_plants.plc import Plc
+from loopside_plants.wiring import plant_plc
 
 
 def beat(handshake, *times):
@@ -80,8 +80,19 @@ def test_the_operator_has_the_last_word_and_hands_back_without_a_bump(permitted)
     assert (permitted.permit, permitted.applied) == (True, 4)
 
 
+def test_with_no_heartbeat_it_obeys_unless_the_operator_has_taken_over():
+    output = Handshake(2.5, (0, 24), timeout=None)
+    output.command = 10
+    output.watch(100)
+    assert (output.permit, output.applied) == (True, 10)
+    output.take_over(True)
+    assert (output.permit, output.applied) == (False, 2.5)
+    output.take_over(False)
+    assert (output.permit, output.applied) == (True, 10)
+
+
 def test_the_plant_runs_in_scaled_time_and_the_timeout_in_real_time():
-    plc = Plc(Dryer(), time_scale=5, now=100)
+    plc = plant_plc(Dryer(), time_scale=5, now=100)
     for count in (1, 2, 3):
         plc.run_until(100 + count)
         plc.points["Heartbeat"].set(count)

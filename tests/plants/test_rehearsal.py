@@ -26,7 +26,7 @@ def rehearse(tmp_path):
         plc = {"endpoint": "opc.tcp://127.0.0.1:1", "security": "none", **dict(device)}
         path = tmp_path / "loops.yaml"
         path.write_text(yaml.safe_dump({"version": 1, "devices": {"plc": plc}, "loops": loops}))
-        return set_up(str(path), None, Settings(scale, noise, 0, *stiction), secured=False).program
+        return set_up(str(path), None, Settings(scale, noise, 0, *stiction), secured=False).plc
 
     return rehearse
 

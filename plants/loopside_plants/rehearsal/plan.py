@@ -1,33 +1,10 @@
 """Plain parameters of a rehearsal. Times are plant seconds."""
 
-import math
 from dataclasses import dataclass
 
 from loopside_plants.linear_model import LinearParameters
-from loopside_plants.program import Address
+from loopside_plants.points import Address, Channel
 from loopside_plants.stiction import Stiction
-
-Range = tuple[float, float]
-UNBOUNDED = (-math.inf, math.inf)
-
-
-@dataclass(frozen=True)
-class Channel:
-    """A signal, and the tag that carries it: value = zero + per_count * what the tag holds."""
-
-    address: Address | None
-    """None for the output of an outer loop."""
-    rest: float
-    range: Range = UNBOUNDED
-    unit: str = ""
-    per_count: float = 1.0
-    zero: float = 0.0
-
-    def counts(self, value: float) -> float:
-        return (value - self.zero) / self.per_count
-
-    def value(self, counts: float) -> float:
-        return self.zero + self.per_count * counts
 
 
 @dataclass(frozen=True)
@@ -55,6 +32,7 @@ class LoopPlan:
     model: LinearParameters
     pv: Channel
     output: Channel
+    """That of an outer loop has no address."""
     readback: Address | None = None
     permit: Address | None = None
     heartbeat: Address | None = None

@@ -82,7 +82,7 @@ def plant(
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     port = port or simulator.port or PORTS[simulator.name]
     try:
-        asyncio.run(serve(simulator.name, simulator.program, host, port, announce, access, faults))
+        asyncio.run(serve(simulator.name, simulator.plc, host, port, announce, access, faults))
     except AddressTakenError as error:
         raise InputError(f"{name}: {error}. Rehearse with another id.") from None
     except OSError as error:

@@ -14,7 +14,7 @@ from loopside.errors import InputError
 from loopside_plants import PLANTS, Stiction
 from loopside_plants.faults import Fault, FaultKind
 from loopside_plants.plc import Plc
-from loopside_plants.program import Program
+from loopside_plants.wiring import plant_plc
 
 _KINDS = {kind.name.lower().replace("_", "-"): kind for kind in FaultKind}
 
@@ -55,7 +55,7 @@ class Settings:
 class Simulator:
     name: str
     title: str
-    program: Program
+    plc: Plc
     port: int | None = None
 
 
@@ -66,7 +66,7 @@ def set_up(name: str, device: str | None, settings: Settings, *, secured: bool) 
         stiction = settings.stiction(kind.tags[kind.actuator].range)
         plant = kind(noise=settings.noise, seed=settings.seed, stiction=stiction)
         scale = settings.scale(1, kind.fastest, f"the {kind.name}")
-        return Simulator(kind.name, kind.name, Plc(plant, scale, 0.0))
+        return Simulator(kind.name, kind.name, plant_plc(plant, scale))
     if name.lower().endswith((".yaml", ".yml")) or os.path.isfile(name):  # noqa: PTH113 - no OSError
         return _rehearsal(Path(name), device, settings, secured=secured)
     raise InputError(
@@ -79,7 +79,7 @@ def _rehearsal(path: Path, wanted: str | None, settings: Settings, *, secured: b
     from loopside.commission.survey import chosen_device
     from loopside.config import load_config
     from loopside.config.load import MIN_SCAN
-    from loopside_plants.rehearsal import Plan, RehearsalPlc
+    from loopside_plants.rehearsal import Plan, rehearsal_plc
 
     config = load_config(path)
     name = chosen_device(config.locate("devices"), config.devices, wanted)
@@ -97,7 +97,7 @@ def _rehearsal(path: Path, wanted: str | None, settings: Settings, *, secured: b
             _note(f"the PV of {loop.name} stays at rest: its inner loop is on another device.")
     alive, heartbeat = map(to_address, (device.spec.alive, device.spec.heartbeat))
     plan = Plan(loops, alive, heartbeat, scale, settings.noise, settings.seed)
-    return Simulator("rehearsal", name, RehearsalPlc(plan, 0.0), urlsplit(device.endpoint).port)
+    return Simulator("rehearsal", name, rehearsal_plc(plan), urlsplit(device.endpoint).port)
 
 
 def timetable(flags: Iterable[str]) -> list[Fault]:

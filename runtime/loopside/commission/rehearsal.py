@@ -10,9 +10,8 @@ from loopside.loops import LoopSpec
 from loopside.loops.spec import Range, Scale
 from loopside.opcua.node_ids import parse_node_id
 from loopside_plants import LinearParameters, Stiction
-from loopside_plants.program import Address
-from loopside_plants.rehearsal import Channel, Load, LoopPlan, Transport
-from loopside_plants.rehearsal.plan import UNBOUNDED
+from loopside_plants.points import UNBOUNDED, Address, Channel
+from loopside_plants.rehearsal import Load, LoopPlan, Transport
 
 MOST_LOOPS = 100
 _HEADROOM = 0.9
