@@ -13,7 +13,8 @@ _HOUR = 3600.0  # s
 _RANKINE = 459.6  # at 0 degF
 _GAS_CONSTANT = 1.987  # Btu/(lbmol degF)
 _FULL_FLOW = 800.0  # ft3/h
-_LONGEST_STEP, _SHORTEST_STEP = 10 / _HOUR, 0.01 / _HOUR
+_LONGEST_STEP = 10 / _HOUR
+_SHORTEST_STEP = 0.01 / _HOUR
 _STEP_SHARE = 0.2  # of the fastest time constant
 _STATES = ("Concentration", "Temperature", "JacketTemperature")
 
@@ -115,7 +116,8 @@ class Cstr(Plant[CstrParameters]):
         jacket = p.heat_transfer / (p.jacket_volume * p.jacket_heat_capacity)
         # The slopes are this matrix times the rows of `_terms`, which takes few numpy calls:
         # Ca, T, Tj, k Ca, Fj/Vj (Tjf - Tj), Caf and Tf.
-        d, heat = self._dilution, p.reaction_heat / p.heat_capacity
+        d = self._dilution
+        heat = p.reaction_heat / p.heat_capacity
         self._balances: Floats = np.array(
             [
                 [-d, 0, 0, -1, 0, d, 0],

@@ -51,7 +51,9 @@ class Duct:
 
     def outlet(self) -> Floats:
         """The value that is leaving each duct now."""
-        ahead, behind = self._leaving, self._following[self._leaving]
-        travel, value = self._travel[ahead], self._value[ahead]
+        ahead = self._leaving
+        behind = self._following[self._leaving]
+        travel = self._travel[ahead]
+        value = self._value[ahead]
         share = (self._travelled - self._length - travel) / (self._travel[behind] - travel)
         return value + share * (self._value[behind] - value)

@@ -39,13 +39,15 @@ class Access:
 def secure(server: Server, access: Access) -> None:
     """Offer the current policies alone, to the given clients and users alone."""
     inner: Any = server.iserver
-    inner.certificate, inner.private_key = access.certificate, access.key
+    inner.certificate = access.certificate
+    inner.private_key = access.key
     server.set_security_policy(_POLICIES)
     tokens: list[Any] = [ua.UserNameIdentityToken] if access.login else []
     tokens += [ua.X509IdentityToken] if access.users else []
     server.set_identity_tokens(tokens or [ua.AnonymousIdentityToken])
     inner.set_user_manager(_Users(access))
-    clients, create = _encoded(access.clients), inner.create_session
+    clients = _encoded(access.clients)
+    create = inner.create_session
 
     # asyncua opens an unsecured channel whatever it offers, and its certificate validator sees
     # only what a client claims. So the channel's own certificate is judged, at activation.
@@ -71,7 +73,8 @@ class _Users(UserManager):
     """Nobody is an administrator."""
 
     def __init__(self, access: Access) -> None:
-        self._login, self._users = access.login, _encoded(access.users)
+        self._login = access.login
+        self._users = _encoded(access.users)
 
     def get_user(
         self,

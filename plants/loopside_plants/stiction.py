@@ -33,7 +33,8 @@ class Valve:
     def __init__(self, stiction: Stiction, position: NDArray[np.float64]) -> None:
         self._static = (stiction.band + stiction.jump) / 2
         self._sliding = (stiction.band - stiction.jump) / 2
-        self._demand, self._position = position.copy(), position.copy()
+        self._demand = position.copy()
+        self._position = position.copy()
         self._direction = np.zeros(len(position))  # zero while stuck
 
     def follow(self, demand: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -20,7 +20,8 @@ KILN = "  kiln:\n    <<: *oven\n"
 
 def test_the_shipped_dryer_says_what_it_means():
     config = load_config(ROOT / "config" / "dryer.yaml")
-    loop, device = config.loops["air-temperature"], config.devices["dryer"]
+    loop = config.loops["air-temperature"]
+    device = config.devices["dryer"]
     model = Model.from_time_constants(6, (10,), delay=Delay(distance=36, speeds=(1, 8)))
     assert loop.design == design(ImcSettings(lambda_=1.5), model, 0.1, 24)
     assert (loop.mode, loop.setpoint, loop.pv.range) == (Mode.AUTO, 55, (0, 120))

@@ -6,7 +6,8 @@ from loopside.errors import InputError
 from loopside.opcua import certificates
 from loopside.opcua.security import KeyFiles
 
-PAIR, OTHER = certificates.make("ours"), certificates.make("other")
+PAIR = certificates.make("ours")
+OTHER = certificates.make("other")
 FILE = """\
 version: 1
 devices:

@@ -9,14 +9,14 @@ from support.postgres import postgres
 
 
 @pytest.fixture(autouse=True)
-def _quick_and_patient(monkeypatch):
+def _short_intervals_and_long_timeouts(monkeypatch):
     """Commit often, and let a loaded machine take its time."""
     monkeypatch.setattr(writer, "INTERVAL", 0.02)
     monkeypatch.setattr(recorder, "START_WAIT", 60)
     monkeypatch.setattr(recorder, "FLUSH_WAIT", 60)
     monkeypatch.setattr(recorder, "SPOOL_WAIT", 60)
     monkeypatch.setattr(outbox, "INTERVAL", 0.02)
-    monkeypatch.setattr(outbox, "PATIENCE", 0.04)
+    monkeypatch.setattr(outbox, "SPOOL_AFTER", 0.04)
 
 
 @pytest.fixture(scope="session")

@@ -32,7 +32,8 @@ def test_groups_are_thinned_apart(scan):
 
 
 def test_a_change_of_mode_or_quality_is_kept_for_its_loop_alone(scan):
-    thinner, loops = Thinner(1), ("a", "b")
+    thinner = Thinner(1)
+    loops = ("a", "b")
     thinner.thin(scan(T, loops))
     assert thinner.thin(scan(T + 0.1, loops, quality=[0, 2])).loops == ("b",)
     assert thinner.thin(scan(T + 0.2, loops, quality=[0, 2])) is None

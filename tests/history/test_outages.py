@@ -47,19 +47,20 @@ class Relay(threading.Thread):
     def __init__(self, port):
         super().__init__(daemon=True)
         self.listener = socket.create_server(("127.0.0.1", 0))
-        self.port, self.target = self.listener.getsockname()[1], port
+        self.port = self.listener.getsockname()[1]
+        self.target = port
         self.trigger = None
-        self.swallowed, self.done = threading.Event(), threading.Event()
+        self.swallowed = threading.Event()
+        self.done = threading.Event()
 
     def run(self):
-        peers, muted = {}, set()
+        peers = {}
+        muted = set()
         while not self.done.is_set():
             for end in select.select([self.listener, *peers], [], [], 0.02)[0]:
                 if end is self.listener:
-                    near, far = (
-                        end.accept()[0],
-                        socket.create_connection(("127.0.0.1", self.target)),
-                    )
+                    near = end.accept()[0]
+                    far = socket.create_connection(("127.0.0.1", self.target))
                     peers |= {near: far, far: near}
                 elif end in peers and not self.forward(end, peers[end], muted):
                     peers.pop(peers[end]).close()
@@ -83,7 +84,8 @@ class Relay(threading.Thread):
 
 @pytest.fixture
 def relayed(server):
-    relay, url = Relay(server.port), server.new_database()
+    relay = Relay(server.port)
+    url = server.new_database()
     relay.start()
     yield relay, url.replace(f":{server.port}/", f":{relay.port}/"), url
     relay.done.set()
@@ -91,7 +93,7 @@ def relayed(server):
 
 
 def test_a_database_that_keeps_up_needs_no_spool(file, spool, record, sql, monkeypatch):
-    monkeypatch.setattr("loopside.history.outbox.PATIENCE", 60)
+    monkeypatch.setattr("loopside.history.outbox.SPOOL_AFTER", 60)
     with History(f"sqlite:///{file}", spool=spool) as history:
         record(history, range(10))
     assert sql(f"sqlite:///{file}", PVS) == rows(10)
@@ -127,7 +129,7 @@ def test_rows_spooled_behind_a_lock_outlast_kill_9(file, spool, sql):
 import pathlib, time
 from loopside.history import History, outbox
 from loopside.scan import Event
-outbox.INTERVAL = outbox.PATIENCE = 0.02
+outbox.INTERVAL = outbox.SPOOL_AFTER = 0.02
 with History({url!r}, spool=pathlib.Path({str(spool)!r})) as history:
     for k in range(50):
         history.event(Event(k, "k", str(k)))
@@ -195,7 +197,8 @@ def full_disk(tmp_path):
 
     @contextlib.contextmanager
     def full():
-        limits, ballast = resource.getrlimit(resource.RLIMIT_FSIZE), tmp_path / "ballast"
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        ballast = tmp_path / "ballast"
         try:
             if mounted:
                 with pytest.raises(OSError, match="No space"):

@@ -26,7 +26,8 @@ def filled(tmp_path, scan):
 
 
 def replay(folder):
-    queue, numbers = Spool(folder), []
+    queue = Spool(folder)
+    numbers = []
     queue.open()
     while batch := queue.oldest():
         numbers.append(batch.number)
@@ -77,6 +78,24 @@ def test_two_runtimes_cannot_share_a_spool(tmp_path):
     first.close()
 
 
+def test_a_spool_that_the_first_release_has_locked_is_left_until_it_lets_go(filled):
+    fcntl = pytest.importorskip("fcntl", reason="needs a POSIX system")
+    with (filled.parent / "lock").open("ab") as theirs:
+        fcntl.flock(theirs, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with pytest.raises(OSError, match="another runtime"):
+            replay(filled.parent)
+    assert replay(filled.parent) == ([1, 2, 3], 0)
+
+
+def test_the_first_release_cannot_lock_a_spool_that_is_in_use(tmp_path):
+    fcntl = pytest.importorskip("fcntl", reason="needs a POSIX system")
+    queue = Spool(tmp_path)
+    queue.open()
+    with (tmp_path / "lock").open("ab") as theirs, pytest.raises(BlockingIOError):
+        fcntl.flock(theirs, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    queue.close()
+
+
 def test_a_file_that_someone_deletes_is_counted_as_lost(filled, scan):
     queue = Spool(filled.parent)
     queue.append(Batch("w", 4, (scan(4),), ()))
@@ -98,14 +117,16 @@ def test_a_full_spool_drops_and_counts_its_oldest_rows(tmp_path, scan, monkeypat
 
 
 @pytest.mark.parametrize("room", [0, 10_000])
-def test_a_batch_that_is_spooled_during_its_commit_is_settled(tmp_path, scan, monkeypatch, room):
+def test_a_batch_that_is_spooled_during_its_commit_is_acknowledged(
+    tmp_path, scan, monkeypatch, room
+):
     monkeypatch.setattr(spool, "MAX_BYTES", room)
     backlog = Backlog()
     outbox = Outbox(backlog, Spool(tmp_path))
     backlog.add_scan(scan(0))
-    batch = outbox.offer()
+    batch = outbox.next_batch()
     outbox.start()
     wait_for(lambda: not backlog.rows, "the batch to be spooled")
-    outbox.settle(batch, stored=True)
-    assert (outbox.offer(), outbox.rows, outbox.lost) == (None, 0, 0)
+    outbox.acknowledge(batch, stored=True)
+    assert (outbox.next_batch(), outbox.rows, outbox.lost) == (None, 0, 0)
     outbox.close(60)

@@ -37,7 +37,8 @@ def test_it_starts_at_its_steady_state():
 
 
 def test_a_small_step_follows_the_known_poles_zero_and_gain():
-    poles, zero = np.array([1.217, -5.31, -6.26]), -7.98
+    poles = np.array([1.217, -5.31, -6.26])
+    zero = -7.98
     linear = control.zpk([zero], poles, 1)
     hours = np.linspace(0, 1, 11)
     expected = control.step_response(linear * 1.104 / linear.dcgain(), hours).outputs
@@ -53,7 +54,8 @@ def test_a_small_step_follows_the_known_poles_zero_and_gain():
 @pytest.mark.parametrize("inputs", [(0, 0, 60), (800, 0, 60), (40, 40, 80), (0, 120, 120)])
 def test_it_agrees_with_scipy_as_it_ignites_or_goes_out(inputs, seconds):
     cstr = Cstr()
-    rest, start = cstr.read("CoolantFlow")[0], state(cstr)[:, 0]
+    rest = cstr.read("CoolantFlow")[0]
+    start = state(cstr)[:, 0]
     for tag, value in zip(
         ("CoolantFlow", "CoolantTemperature", "FeedTemperature"), inputs, strict=True
     ):
@@ -68,7 +70,8 @@ def test_it_agrees_with_scipy_as_it_ignites_or_goes_out(inputs, seconds):
 
 
 def test_a_lost_copy_spoils_no_other_and_no_load_makes_the_flow_negative():
-    together, alone = Cstr(copies=3), Cstr()
+    together = Cstr(copies=3)
+    alone = Cstr()
     together.write("CoolantFlow", [math.nan, 0, 0])
     together.load = np.array([0, 0, -500])
     alone.write("CoolantFlow", 0)
@@ -92,7 +95,8 @@ def test_the_plc_holds_it_for_a_day_against_noise_and_warm_coolant():
 
 def test_control_passes_to_the_runtime_and_back_without_a_bump():
     plc = plant_plc(Cstr(), time_scale=100, now=0)
-    applied, permit = plc.points["CoolantFlow.Applied"], plc.points["CoolantFlow.Permit"]
+    applied = plc.points["CoolantFlow.Applied"]
+    permit = plc.points["CoolantFlow.Permit"]
     plc.points["Temperature.LocalSetpoint"].set(102.0)
     for count in (1, 2, 3):
         plc.run_until(count)

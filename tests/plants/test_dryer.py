@@ -81,7 +81,8 @@ def test_copies_stepped_together_equal_copies_stepped_alone():
     together = Dryer(copies=3, noise=0.1)
     alone = [Dryer(noise=0.1) for _ in range(3)]
     for _ in range(100):
-        heaters, fans = random.uniform(0, 24, 3), random.uniform(0, 100, 3) * [0, 0.5, 1]
+        heaters = random.uniform(0, 24, 3)
+        fans = random.uniform(0, 100, 3) * [0, 0.5, 1]
         seconds = random.uniform(0, 1)
         for dryer, heater, fan in [
             (together, heaters, fans),
@@ -104,7 +105,8 @@ def test_a_copy_that_is_not_finite_leaves_the_others_alone():
 def test_the_heater_saturates_before_load_and_offset_are_added():
     dryer = Dryer(copies=2)
     dryer.write("Heater", [-5, 99])
-    dryer.load, dryer.offset = 1.0, np.array([0.5, -0.5])
+    dryer.load = 1.0
+    dryer.offset = np.array([0.5, -0.5])
     dryer.advance(1000)
     assert dryer.read("AirTemperature") == pytest.approx([26.5, 169.5])
 

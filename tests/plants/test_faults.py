@@ -24,7 +24,8 @@ def values(plc, *names):
 
 @pytest.mark.parametrize("kind", FaultKind)
 def test_a_timetable_starts_and_ends_faults_and_a_short_one_does_not_end_a_long_one(kind):
-    plc, left = faulty(Fault(kind, 9, 2), Fault(kind, 2, 5), Fault(kind, 3, 1)), []
+    plc = faulty(Fault(kind, 9, 2), Fault(kind, 2, 5), Fault(kind, 3, 1))
+    left = []
     for now in (1, 2, 5, 8, 10, 11):
         plc.run_until(now)
         left.append(plc.left(kind))
@@ -32,10 +33,8 @@ def test_a_timetable_starts_and_ends_faults_and_a_short_one_does_not_end_a_long_
 
 
 def test_a_frozen_program_shows_old_values_and_accepts_writes_while_its_outputs_fall_back():
-    plc, shown = (
-        faulty(Fault(FaultKind.FROZEN, 3, 30)),
-        ("AirTemperature", "Alive", "Heater.Applied"),
-    )
+    plc = faulty(Fault(FaultKind.FROZEN, 3, 30))
+    shown = ("AirTemperature", "Alive", "Heater.Applied")
     control(plc, 0, 3, heater=10.0)
     before = values(plc, *shown)
     assert before[0] > 50

@@ -31,9 +31,11 @@ def step(plant, seconds, size=1):
 @pytest.mark.parametrize("scale", [1, 1e-33, 1e33])
 @pytest.mark.parametrize(("keys", "reference"), FORMS)
 def test_every_form_is_exact_for_uneven_steps_and_a_fractional_delay(keys, reference, scale):
-    tick, delay = 0.01, 37
+    tick = 0.01
+    delay = 37
     random = np.random.default_rng(1)
-    ticks, inputs = random.integers(1, 60, 20), random.normal(size=20)
+    ticks = random.integers(1, 60, 20)
+    inputs = random.normal(size=20)
     held = np.concatenate([np.zeros(delay), np.repeat(inputs, ticks)])
     sampled = control.ss(reference).sample(tick)
     ends = np.cumsum(ticks)

@@ -70,7 +70,8 @@ def test_it_rests_where_the_lowest_output_keeps_the_pv_in_range(rehearse):
 
 def test_scaled_tags_hold_counts_and_saturate_but_milliamps_stay_floats(rehearse):
     keys = loop(model={"gain": 10, "lags": [1]})
-    keys["pv"]["raw"], keys["output"]["raw"] = [0, 27648], [20, 4]
+    keys["pv"]["raw"] = [0, 27648]
+    keys["output"]["raw"] = [20, 4]
     for signal in (keys["pv"], keys["output"]):
         signal["scaled"] = signal["range"]
     plc = rehearse(a=keys)

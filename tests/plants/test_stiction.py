@@ -7,7 +7,8 @@ from loopside_plants import Linear, LinearParameters, Stiction
 
 
 def positions(demands, stiction, holds=1):
-    plant, seen = Linear(LinearParameters(), stiction=stiction), []
+    plant = Linear(LinearParameters(), stiction=stiction)
+    seen = []
     for demand in demands:
         plant.write("Input", demand)
         for _ in range(holds):
@@ -18,14 +19,19 @@ def positions(demands, stiction, holds=1):
 
 def flow_chart(demands, s, j):
     """From a valve that slides upwards at the first demand."""
-    direction, stuck, stuck_at, last_move = 1, False, 0.0, 1.0
+    direction = 1
+    stuck = False
+    stuck_at = 0.0
+    last_move = 1.0
     seen = [demands[0] - (s - j) / 2]
     for before, u in zip(demands, demands[1:], strict=False):  # noqa: RUF007
         if (u - before) * last_move <= 0 and not stuck:
-            stuck, stuck_at = True, before
+            stuck = True
+            stuck_at = before
         last_move = u - before
         if stuck and -direction * (u - stuck_at) > s:
-            direction, stuck = -direction, False
+            direction = -direction
+            stuck = False
         elif stuck and direction * (u - stuck_at) > j:
             stuck = False
         seen.append(seen[-1] if stuck else u - direction * (s - j) / 2)

@@ -55,27 +55,29 @@ def _plan(
     heartbeat: str | None,
     stiction: Callable[[Range], Stiction | None],
 ) -> LoopPlan:
-    model, pv, output = loop.design.model, loop.pv, loop.output
+    model = loop.design.model
     assert model is not None
+    output = loop.output
     pv_rest = _resting_pv(config, loop)
     output_rest = _resting_pv(config, inner) if inner else _resting_output(loop, model, pv_rest)
     setpoint = transport = load = None
     if loop.setpoint_node:
-        setpoint = _channel(loop.setpoint_node, pv_rest, loop.setpoint_range, pv.unit)
+        setpoint = _channel(loop.setpoint_node, pv_rest, loop.setpoint_range, loop.pv.unit)
     if loop.velocity:
         slowest, fastest = model.delay.speeds
         speed = _channel(loop.velocity, (slowest * fastest) ** 0.5, (0, fastest))
         transport = Transport(speed, model.delay.distance)
     if forward := loop.feedforward:
         # The load whose effect this very feedforward cancels.
-        lead, lag = [forward.lead, 1.0], [forward.lag, 1.0]
-        path = LinearParameters(-forward.gain, num=lead, den=lag, delay=forward.delay)
+        path = LinearParameters(
+            -forward.gain, num=[forward.lead, 1.0], den=[forward.lag, 1.0], delay=forward.delay
+        )
         load = Load(_channel(forward.node, _middle(forward.range), forward.range), path)
     return LoopPlan(
         name=loop.name,
         scan=loop.design.period,
         model=linear_parameters(model),
-        pv=_channel(pv.node, pv_rest, pv.range, pv.unit, pv.scale),
+        pv=_channel(loop.pv.node, pv_rest, loop.pv.range, loop.pv.unit, loop.pv.scale),
         output=_channel(output.node, output_rest, output.range, output.unit, output.scale),
         readback=to_address(output.readback),
         permit=to_address(output.permit),
@@ -104,17 +106,17 @@ def _resting_pv(config: Config, loop: LoopSpec) -> float:
     if loop.setpoint is not None:
         return loop.setpoint
     if loop.outer:
-        ours, theirs = loop.setpoint_range or UNBOUNDED, config.loops[loop.outer].output.range
-        return min(
-            max(_middle((max(ours[0], theirs[0]), min(ours[1], theirs[1]))), ours[0]), ours[1]
-        )
+        low, high = loop.setpoint_range or UNBOUNDED
+        outer_low, outer_high = config.loops[loop.outer].output.range
+        middle = _middle((max(low, outer_low), min(high, outer_high)))
+        return min(max(middle, low), high)
     return _middle(loop.setpoint_range)
 
 
 def _resting_output(loop: LoopSpec, model: Model, pv: float) -> float:
     """Mid-range; or lower, so that the PV stays in its range with the output at its lowest."""
-    low, middle = loop.output.range[0], _middle(loop.output.range)
+    middle = _middle(loop.output.range)
     if not (model.stable and loop.pv.range):
         return middle
     room = abs(pv - loop.pv.range[model.gain < 0])
-    return min(middle, low + _HEADROOM * room / abs(model.gain))
+    return min(middle, loop.output.range[0] + _HEADROOM * room / abs(model.gain))

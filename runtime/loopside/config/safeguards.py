@@ -31,9 +31,8 @@ class AlarmsSection(Section):
 
     @model_validator(mode="after")
     def _can_clear(self) -> Self:
-        low, high = self.low, self.high
-        if low is not None and high is not None and low >= high:
-            raise SubkeyError(("high",), f"is not above `low`, {low:g}. Exchange the two.")
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise SubkeyError(("high",), f"is not above `low`, {self.low:g}. Exchange the two.")
         if self.deadband < 0:
             raise SubkeyError(("deadband",), "is negative. Give zero or more.")
         if self.deviation and self.deadband >= self.deviation:

@@ -74,7 +74,7 @@ class SectionWithPassword(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _keep_quiet(cls, given: object) -> object:
+    def _hide_password(cls, given: object) -> object:
         for key, value in given.items() if isinstance(given, dict) else ():
             if re.match(r"(?i)password\W", key):
                 raise ValueError(f"needs a colon and a space after `password`. {_CURE}")

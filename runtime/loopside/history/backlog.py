@@ -46,7 +46,7 @@ class Backlog:
         self._bytes = 0
         self._writer = uuid.uuid4().hex
         self._batches = 0
-        self.offered: Batch | None = None
+        self.in_flight: Batch | None = None
         self._closed = False
 
     def add_scan(self, scan: ScanRecord) -> None:
@@ -65,31 +65,34 @@ class Backlog:
                 self._events.popleft()
                 self._lose(1)
 
-    def refuse(self, rows: int) -> None:
+    def count_lost(self, rows: int) -> None:
         """Count rows that were lost outside this queue."""
         with self._lock:
             self.lost += rows
 
-    def offer(self) -> Batch | None:
-        """The oldest batch, which stays the same until it is settled."""
+    def next_batch(self) -> Batch | None:
+        """The oldest batch, which stays the same until it is acknowledged."""
         with self._lock:
-            if self.offered is None and (self._scans or self._events):
-                scans, room = [], _BATCH_ROWS
+            if self.in_flight is None and (self._scans or self._events):
+                scans = []
+                room = _BATCH_ROWS
                 while self._scans and room > 0:
                     scans.append(self._pop_scan())
                     room -= len(scans[-1].loops) + 10  # many small scans must not hold the lock
                 self._batches += 1
-                self.offered = Batch(self._writer, self._batches, tuple(scans), tuple(self._events))
+                self.in_flight = Batch(
+                    self._writer, self._batches, tuple(scans), tuple(self._events)
+                )
                 self._events.clear()
-            return self.offered
+            return self.in_flight
 
-    def settle(self, *, stored: bool) -> None:
-        """Forget the offered batch."""
+    def acknowledge(self, *, stored: bool) -> None:
+        """Forget the batch in flight."""
         with self._lock:
-            if self.offered is not None:
-                self.rows -= self.offered.rows
-                self.lost += 0 if stored else self.offered.rows
-                self.offered = None
+            if self.in_flight is not None:
+                self.rows -= self.in_flight.rows
+                self.lost += 0 if stored else self.in_flight.rows
+                self.in_flight = None
 
     def close(self) -> None:
         """Count all that waits, and all that comes later, as lost."""
@@ -98,7 +101,7 @@ class Backlog:
             self._lose(self.rows)
             self._scans.clear()
             self._events.clear()
-            self.offered = None
+            self.in_flight = None
 
     def _pop_scan(self) -> ScanRecord:
         scan = self._scans.popleft()

@@ -40,7 +40,8 @@ def is_another_version(data: bytes) -> bool:
 
 def encode(batch: Batch) -> bytes:
     groups: dict[tuple[str, float, tuple[str, ...]], int] = {}
-    scans, arrays = [], []
+    scans = []
+    arrays = []
     for scan in batch.scans:
         group = groups.setdefault((scan.device, scan.period, scan.loops), len(groups))
         scans.append((scan.time, group))
@@ -61,7 +62,8 @@ def encode(batch: Batch) -> bytes:
 
 def decode(body: bytes) -> Batch:
     line, _, rest = zlib.decompress(body).partition(b"\n")
-    contents, numbers = json.loads(line), np.frombuffer(rest, dtype="<f8")
+    contents = json.loads(line)
+    numbers = np.frombuffer(rest, dtype="<f8")
     scans = []
     for time, group in contents["scans"]:
         device, period, loops = contents["groups"][group]
@@ -77,10 +79,12 @@ def split(data: bytes) -> Iterator[Frame]:
     """The frames that follow the signature. Damage costs only the frames that it touches."""
     at = 0
     while 0 <= at < len(data):
-        head, start = data[at : at + _HEAD.size], at + _HEAD_SIZE
+        head = data[at : at + _HEAD.size]
+        start = at + _HEAD_SIZE
         if data[at + _HEAD.size : start] == _checksum(head):
             _, size, rows, checksum = _HEAD.unpack(head)
-            body, at = data[start : start + size], start + size
+            body = data[start : start + size]
+            at = start + size
             yield Frame(rows, body if zlib.crc32(body) == checksum else None)
         else:
             at = data.find(_MARK, at + 1)

@@ -4,12 +4,12 @@ import threading
 import time
 
 from loopside.history.backlog import BAD_DATA, Backlog, Batch
+from loopside.history.log_once import LogOnce
 from loopside.history.spool import Spool
-from loopside.history.troubles import Troubles
 
 INTERVAL = 1.0
 """Seconds between writes to the spool while the database does not keep up."""
-PATIENCE = 2.0
+SPOOL_AFTER = 2.0
 """Seconds without a commit from memory, after which rows go to the spool."""
 
 
@@ -27,9 +27,9 @@ class Outbox:
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._spooler = threading.Thread(target=self._run, name="history spool", daemon=True)
-        self._troubles = Troubles(f"history's spool at {spool and spool.folder}")
-        self._kept_up = time.monotonic()
-        self._surveyed = False
+        self._log_once = LogOnce(f"history's spool at {spool and spool.folder}")
+        self._caught_up_at = time.monotonic()
+        self._spool_checked = False
         self._recovered = 0
         """Rows that a full spool dropped while they were being committed."""
 
@@ -54,27 +54,27 @@ class Outbox:
         self._closing.set()
         self._spooler.join(timeout)
 
-    def offer(self) -> Batch | None:
-        """The oldest batch, which stays the same until it is settled."""
+    def next_batch(self) -> Batch | None:
+        """The oldest batch, which stays the same until it is acknowledged."""
         with self._lock:
             if self.closed:
                 return None
-            self._survey()
-            batch = (self.spool and self.spool.oldest()) or self._backlog.offer()
+            self._check_spool()
+            batch = (self.spool and self.spool.oldest()) or self._backlog.next_batch()
             if batch is None:
-                self._kept_up = time.monotonic()
+                self._caught_up_at = time.monotonic()
             return batch
 
-    def settle(self, batch: Batch, *, stored: bool) -> None:
-        """Forget an offered batch, wherever it has gone meanwhile."""
+    def acknowledge(self, batch: Batch, *, stored: bool) -> None:
+        """Forget the batch in flight, wherever it has gone meanwhile."""
         with self._lock:
             if self.closed:
                 return
-            if self._backlog.offered is batch:
-                self._backlog.settle(stored=stored)
-                self._kept_up = time.monotonic()
+            if self._backlog.in_flight is batch:
+                self._backlog.acknowledge(stored=stored)
+                self._caught_up_at = time.monotonic()
             elif self.spool and (oldest := self.spool.oldest()) and oldest.key == batch.key:
-                self._backlog.refuse(0 if stored else batch.rows)
+                self._backlog.count_lost(0 if stored else batch.rows)
                 self.spool.pop()
             elif stored:
                 self._recovered += batch.rows
@@ -83,28 +83,28 @@ class Outbox:
         if self.spool is None:
             return
         with self._lock:
-            self._survey()
+            self._check_spool()
         while not self._closing.wait(INTERVAL):
             with self._lock:
-                if time.monotonic() - self._kept_up > PATIENCE:
+                if time.monotonic() - self._caught_up_at > SPOOL_AFTER:
                     self._spill(self.spool)
         with self._lock:
             self._spill(self.spool)
             self.spool.close()
 
-    def _survey(self) -> None:
+    def _check_spool(self) -> None:
         """What earlier runs left goes first. The folder is not made until it is needed."""
-        if self.spool and not self._surveyed:
+        if self.spool and not self._spool_checked:
             try:
                 if self.spool.folder.exists():
                     self.spool.open()
-                self._surveyed = True
+                self._spool_checked = True
             except OSError as error:
                 self._failed(error)
 
     def _spill(self, spool: Spool) -> None:
         left = self._backlog.rows
-        while left > 0 and (batch := self._backlog.offer()):
+        while left > 0 and (batch := self._backlog.next_batch()):
             left -= batch.rows
             try:
                 spool.append(batch)
@@ -112,10 +112,10 @@ class Outbox:
                 self._failed(error)
                 return
             except BAD_DATA:
-                self._backlog.settle(stored=False)
+                self._backlog.acknowledge(stored=False)
             else:
-                self._backlog.settle(stored=True)
-                self._troubles.end("disk", "is being written again")
+                self._backlog.acknowledge(stored=True)
+                self._log_once.end("disk", "is being written again")
 
     def _failed(self, error: OSError) -> None:
-        self._troubles.begin("disk", f"cannot be used ({error.strerror or error})")
+        self._log_once.begin("disk", f"cannot be used ({error.strerror or error})")

@@ -32,7 +32,8 @@ class OwnerSession:
     """For one thread. A call that fails raises `RunError`, and ends the session and its lock."""
 
     def __init__(self, url: str, device: str) -> None:
-        self._database, self._device = Database(url, writing=True), device
+        self._database = Database(url, writing=True)
+        self._device = device
         digest = hashlib.sha256(f"loopside owner {device}".encode()).digest()
         self._key = sa.literal(int.from_bytes(digest[:8], signed=True), sa.BigInteger)
         self._ours = owners.c.device == device
@@ -72,8 +73,8 @@ class OwnerSession:
         self._database.deadline.hang_up()
 
     def close(self) -> None:
-        connection, self._connection = self._connection, None
-        if connection is not None:
+        if connection := self._connection:
+            self._connection = None
             with contextlib.suppress(sa.exc.SQLAlchemyError):
                 connection.invalidate()  # a pool would keep the session, and with it the lock
                 connection.close()

@@ -17,6 +17,11 @@ from loopside.scan import Event
 _PAGE_ROWS = 5_000
 _PAGE_STRETCHES = 50
 _SIGNALS = ("setpoint", "pv", "output", "applied", "delay")
+_AGGREGATES = [
+    aggregate(samples.c[name])
+    for name in _SIGNALS
+    for aggregate in (sa.func.min, sa.func.max, sa.func.count)
+]
 _JULIAN_DAY_OF_1970 = 2_440_587.5
 
 
@@ -98,16 +103,15 @@ class Reader:
         self, loop: str, since: datetime, until: datetime, width: float
     ) -> Iterator[Stretch]:
         """One for each `width` seconds that have samples. The database does the work."""
-        time, f = samples.c.time, sa.func
+        time = samples.c.time
         number: sa.ColumnElement[Any]
         if self._database.file:
-            seconds = (f.julianday(time) - _JULIAN_DAY_OF_1970) * 86_400
+            seconds = (sa.func.julianday(time) - _JULIAN_DAY_OF_1970) * 86_400
             number = sa.cast((seconds - since.timestamp()) / width, sa.Integer)
         else:
-            number = f.floor((f.date_part("epoch", time) - since.timestamp()) / width)
-        figures = [each(samples.c[name]) for name in _SIGNALS for each in (f.min, f.max, f.count)]
-        query = sa.select(f.min(time), f.max(time), f.count(), *figures)
-        query = query.where(samples.c.loop == loop).group_by(number).order_by(f.min(time))
+            number = sa.func.floor((sa.func.date_part("epoch", time) - since.timestamp()) / width)
+        query = sa.select(sa.func.min(time), sa.func.max(time), sa.func.count(), *_AGGREGATES)
+        query = query.where(samples.c.loop == loop).group_by(number).order_by(sa.func.min(time))
         while since < until:
             end = min(since + timedelta(seconds=width * _PAGE_STRETCHES), until)
             with self._connect() as connection:
@@ -121,8 +125,8 @@ class Reader:
     def _pages(
         self, table: sa.Table, query: Any, since: datetime | None, until: datetime | None
     ) -> Iterator[Any]:
-        time, number = table.c.time, table.c.id
-        query = query.add_columns(number).order_by(time, number).limit(_PAGE_ROWS)
+        time = table.c.time
+        query = query.add_columns(table.c.id).order_by(time, table.c.id).limit(_PAGE_ROWS)
         if until is not None:
             query = query.where(time < until)
         page = query if since is None else query.where(time >= since)
@@ -133,7 +137,7 @@ class Reader:
             if len(rows) < _PAGE_ROWS:
                 return
             last = rows[-1]
-            page = query.where(time >= last.time, (time > last.time) | (number > last.id))
+            page = query.where(time >= last.time, (time > last.time) | (table.c.id > last.id))
 
     def _exists(self) -> bool:
         with self._explained():

@@ -5,10 +5,10 @@ from typing import Self
 
 from loopside.history.backlog import Backlog
 from loopside.history.database import Database
+from loopside.history.log_once import log
 from loopside.history.outbox import Outbox
 from loopside.history.spool import Spool
 from loopside.history.thinning import Thinner
-from loopside.history.troubles import log
 from loopside.history.writer import Writer
 from loopside.scan import Event, ScanRecord
 
@@ -64,7 +64,7 @@ class History:
         try:
             kept = self._thinner.thin(scan)
         except (ValueError, IndexError):  # arrays of unequal length must not end the scan
-            self._backlog.refuse(len(scan.loops))
+            self._backlog.count_lost(len(scan.loops))
             return
         if kept is not None:
             self._backlog.add_scan(kept)

@@ -2,17 +2,17 @@
 
 import errno
 import os
-import sys
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+
+from filelock import FileLock, Timeout
 
 from loopside.files import sync_folder
 from loopside.history import frames
 from loopside.history.backlog import Batch
-from loopside.history.troubles import log
+from loopside.history.log_once import log
 
 MAX_BYTES = 256 * 2**20
 FILE_BYTES = 2**20
@@ -37,50 +37,50 @@ class Spool:
         self.folder = folder
         self.rows = 0
         self.lost = 0
-        self._claim: BinaryIO | None = None
+        self._lock = FileLock(folder / "lock", thread_local=False)
         self._files: deque[_File] = deque()
-        self._growing: _File | None = None
+        self._current: _File | None = None
         self._number = 0
         self._unread: deque[frames.Frame] = deque()
         """Frames of the first file, read from it but not yet replayed."""
         self._read_to = 0
 
     def open(self) -> None:
-        """Claim the folder, and take stock of what earlier runs left there."""
-        if self._claim is not None:
+        """Lock the folder, and take stock of what earlier runs left there."""
+        if self._lock.is_locked:
             return
         self.folder.mkdir(parents=True, exist_ok=True)
-        claim = (self.folder / "lock").open("ab")
         try:
-            _lock(claim)
+            self._lock.acquire(blocking=False)
             paths = sorted(self.folder.glob("[0-9]" * 12 + ".spool"))
-            found = [file for path in paths if (file := _survey(path))]
+            self._files = deque(filter(None, map(_inspect, paths)))
+        except Timeout:
+            raise OSError("another runtime is using it") from None
         except OSError:
-            claim.close()
+            self.close()
             raise
-        self._claim = claim
         self._number = int(paths[-1].stem) if paths else 0
-        self._files.extend(found)
-        self.rows = sum(file.rows for file in found)
+        self.rows = sum(file.rows for file in self._files)
 
     def close(self) -> None:
-        if self._claim is not None:
-            self._claim.close()
+        """The system does this too, however the process ends."""
+        self._lock.release()
 
     def append(self, batch: Batch) -> None:
         """Return once the batch is safe from a power cut."""
         self.open()
-        data, file = frames.encode(batch), self._growing
+        data = frames.encode(batch)
+        file = self._current
         if file is None or file.size >= FILE_BYTES or not file.path.exists():
             self.folder.mkdir(parents=True, exist_ok=True)
             file = _File(self.folder / f"{self._number + 1:012}.spool")
             data = frames.SIGNATURE + data
-        self._growing = None  # never write after what a failure leaves
+        self._current = None  # never write after what a failure leaves
         _append(file, data)
         if not file.size:
             self._number += 1
             self._files.append(file)
-        self._growing = file
+        self._current = file
         file.size += len(data)
         file.rows += batch.rows
         self.rows += batch.rows
@@ -108,18 +108,17 @@ class Spool:
             self._drop_first()
 
     def _read_on(self) -> None:
-        file, data = self._files[0], b""
+        file = self._files[0]
         start = max(self._read_to, len(frames.SIGNATURE))
         try:
             with file.path.open("rb") as stream:
                 stream.seek(start)
-                data = stream.read(max(file.size - start, 0))
+                self._unread.extend(frames.split(stream.read(max(file.size - start, 0))))
         except OSError as error:
             # A file that was deleted, or lies on a bad sector, must not hold up the rest.
             if error.errno not in (errno.ENOENT, errno.EIO):
                 raise
         self._read_to = file.size
-        self._unread.extend(frames.split(data))
         if not self._unread:
             self._drop_first()
 
@@ -129,13 +128,13 @@ class Spool:
         self.rows -= file.rows
         self._unread.clear()
         self._read_to = 0
-        if file is self._growing:
-            self._growing = None
+        if file is self._current:
+            self._current = None
         with suppress(OSError):  # if it stays, the next start offers it and the ledger skips it
             file.path.unlink()
 
 
-def _survey(path: Path) -> _File | None:
+def _inspect(path: Path) -> _File | None:
     data = path.read_bytes()
     if frames.is_another_version(data):
         log.warning("history leaves %s alone: a newer loopside wrote it", path)
@@ -160,18 +159,3 @@ def _append(file: _File, data: bytes) -> None:
     if not file.size:
         with suppress(OSError):  # some file systems cannot
             sync_folder(file.path.parent)
-
-
-def _lock(file: BinaryIO) -> None:
-    """The system releases it however the process ends."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        raise OSError("another runtime is using it") from None

@@ -9,9 +9,9 @@ from loopside.errors import InputError
 from loopside.history import retention, schema
 from loopside.history.backlog import BAD_DATA
 from loopside.history.database import Database, reason
+from loopside.history.log_once import LogOnce
 from loopside.history.outbox import Outbox
 from loopside.history.store import store
-from loopside.history.troubles import Troubles
 
 INTERVAL = 1.0
 """Seconds between commits, and between attempts while the database fails."""
@@ -33,7 +33,7 @@ class Writer(threading.Thread):
         self._keep = keep
         self._clock: retention.RetentionClock | None = None
         self._open = False
-        self._troubles = Troubles(f"history at {database.location}")
+        self._log_once = LogOnce(f"history at {database.location}")
         self._lost = 0
 
     def run(self) -> None:
@@ -68,11 +68,11 @@ class Writer(threading.Thread):
             if isinstance(error, InputError) and not self.tried.is_set():
                 self.refusal = error
             else:
-                self._troubles.begin("store", f"cannot be written ({reason(error)}): rows wait")
+                self._log_once.begin("store", f"cannot be written ({reason(error)}): rows wait")
             self.tried.set()
             return False
         self.refusal = None
-        self._troubles.end("store", "is being written again")
+        self._log_once.end("store", "is being written again")
         return True
 
     def _prepare(self) -> None:
@@ -87,7 +87,7 @@ class Writer(threading.Thread):
         self._open = True
 
     def _store_batch(self) -> int:
-        batch = self._outbox.offer()
+        batch = self._outbox.next_batch()
         if batch is None:
             return 0
         try:
@@ -96,10 +96,10 @@ class Writer(threading.Thread):
         except Exception as error:
             if not self._is_bad_data(error):
                 raise
-            self._troubles.begin("data", f"refused some rows ({reason(error)})")
-            self._outbox.settle(batch, stored=False)
+            self._log_once.begin("data", f"refused some rows ({reason(error)})")
+            self._outbox.acknowledge(batch, stored=False)
         else:
-            self._outbox.settle(batch, stored=True)
+            self._outbox.acknowledge(batch, stored=True)
         return batch.rows
 
     def _is_bad_data(self, error: Exception) -> bool:
@@ -119,16 +119,16 @@ class Writer(threading.Thread):
             with self._database.transaction() as connection:
                 more = retention.delete_some(connection, now - self._keep)
         except Exception as error:
-            self._troubles.begin("delete", f"cannot delete its old rows ({reason(error)})")
+            self._log_once.begin("delete", f"cannot delete its old rows ({reason(error)})")
             return False
-        self._troubles.end("delete", "deletes its old rows again")
+        self._log_once.end("delete", "deletes its old rows again")
         return more
 
     def _report_losses(self) -> None:
         lost = self._outbox.lost
         if lost > self._lost and not self.stopping.is_set():
-            self._troubles.begin("loss", "is losing rows")
-        elif lost == self._lost and "store" not in self._troubles:
-            self._troubles.end("data")
-            self._troubles.end("loss", f"has stopped losing rows: {lost} lost since the start")
+            self._log_once.begin("loss", "is losing rows")
+        elif lost == self._lost and "store" not in self._log_once:
+            self._log_once.end("data")
+            self._log_once.end("loss", f"has stopped losing rows: {lost} lost since the start")
         self._lost = lost

@@ -55,7 +55,8 @@ class Scenario:
 
     def seen(self, plant: str) -> Model | None:
         """A plant as a controller sees it, through the PV's filter. None if it is not linear."""
-        model, lag = self.plants[plant].model, self.loop.pv.filter
+        model = self.plants[plant].model
+        lag = self.loop.pv.filter
         if not (model and lag):
             return model
         if model.order < MAX_ORDER:
@@ -137,7 +138,8 @@ def _names(document: Document, heading: str) -> list[str]:
 
 
 def _check_size(document: Document, scenario: Scenario) -> None:
-    runs, scans = len(scenario.plants) * len(scenario.loops), scenario.duration / scenario.period
+    runs = len(scenario.plants) * len(scenario.loops)
+    scans = scenario.duration / scenario.period
     most = min(MAX_SCANS, MAX_SAMPLES // runs)
     if runs > MAX_RUNS:
         document.report(
@@ -157,7 +159,8 @@ def _check_size(document: Document, scenario: Scenario) -> None:
 
 def _event(document: Document, key: Key, section: EventSection, scenario: Scenario) -> Event:
     event = section.build(_tags(document, key, section, scenario))
-    period, limits = scenario.period, scenario.loop.setpoint_range
+    period = scenario.period
+    limits = scenario.loop.setpoint_range
     if event.at >= scenario.duration or first_scan(event.at, period) >= scenario.scans:
         document.report(
             (*key, "at"),

@@ -124,7 +124,8 @@ class LoopReader:
         places: dict[str | int, Key] = {"controller": key}
         update: dict[str, object] = {"controller": entry.controller}
         if entry.model:
-            places["model"], update["model"] = (*key, "model"), entry.model
+            places["model"] = (*key, "model")
+            update["model"] = entry.model
         return self._build(name, loop.model_copy(update=update), places)
 
     def _build(self, name: str, loop: _Loop, places: dict[str | int, Key]) -> LoopSpec | None:
@@ -138,16 +139,17 @@ class LoopReader:
         except DesignError as error:
             self._document.report(place(error.key), str(error))
             return None
-        tags, pv, output = self._plant.tags, spec.pv, spec.output
+        pv = spec.pv
+        output = spec.output
         if not (pv.node and output.node):
             return None
         return replace(
             spec,
             mode=spec.mode if "mode" in loop.model_fields_set else Mode.AUTO,
-            pv=replace(pv, unit=pv.unit or tags[pv.node].unit),
+            pv=replace(pv, unit=pv.unit or self._plant.tags[pv.node].unit),
             output=replace(
                 output,
-                unit=output.unit or tags[output.node].unit,
+                unit=output.unit or self._plant.tags[output.node].unit,
                 readback=output.readback and output.node,
                 permit=None,  # nothing withholds it here
             ),

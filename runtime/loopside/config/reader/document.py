@@ -31,7 +31,7 @@ class Document:
         try:
             self._root = parse(text, self._add)
         except TreeError as error:
-            self._add(error.line, error.key, str(error))
+            self._add(error.line, error.key, error.message)
             self.raise_faults()
         if not isinstance(self._root, Table):
             what = "is empty" if self._root is None else "has no keys"
@@ -89,12 +89,15 @@ class Document:
         return f"{self.path}:{line}: {dotted}" if dotted else f"{self.path}:{line}"
 
     def _find(self, key: Key) -> tuple[Value, int]:
-        value, line = self._root, 1
+        value = self._root
+        line = 1
         for part in key:
             if isinstance(value, Table) and (name := _spelling(value, str(part))) is not None:
-                line, value = value.lines[name], value[name]
+                line = value.lines[name]
+                value = value[name]
             elif isinstance(value, Items) and isinstance(part, int) and part < len(value):
-                line, value = value.lines[part], value[part]
+                line = value.lines[part]
+                value = value[part]
             else:
                 return None, line
         return value, line

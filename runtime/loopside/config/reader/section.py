@@ -72,7 +72,8 @@ class _Unknown:
 def explain(error: ValidationError) -> Iterator[tuple[Key, str]]:
     """Each fault's key, and a message with the cure."""
     for fault in error.errors(include_url=False):
-        key, given = fault["loc"], fault["input"]
+        key = fault["loc"]
+        given = fault["input"]
         cause: Any = fault.get("ctx", {}).get("error")
         if isinstance(given, _Unknown):
             yield key, _unknown_key(str(key[-1]), given)

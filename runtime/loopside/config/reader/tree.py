@@ -35,6 +35,10 @@ class Table(dict[str, Value]):
     def __init__(self) -> None:
         self.lines: dict[str, int] = {}
 
+    def put(self, name: str, value: Value, line: int) -> None:
+        self[name] = value
+        self.lines[name] = line
+
 
 class Items(list[Value]):
     """A list, with the line of each item."""
@@ -47,12 +51,13 @@ class Items(list[Value]):
         """Two items that may be one number with a decimal comma, such as `1,5s`."""
 
 
+@dataclass(eq=False)
 class TreeError(Exception):
     """A fault after which the rest of the file cannot be read."""
 
-    def __init__(self, line: int, key: Key, message: str) -> None:
-        super().__init__(message)
-        self.line, self.key = line, key
+    line: int
+    key: Key
+    message: str
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,8 @@ def parse(text: str, report: Report) -> Value:
 
 
 def _syntax_error(error: yaml.MarkedYAMLError) -> TreeError:
-    mark, context = error.problem_mark, error.context or ""
+    mark = error.problem_mark
+    context = error.context or ""
     if "nesting" in (error.problem or ""):  # libyaml looks ahead, and has a limit of its own
         return TreeError(mark.line + 1 if mark else 1, (), _TOO_DEEP)
     if "flow" in context:
@@ -142,8 +148,10 @@ class _Builder:
         assert isinstance(event, yaml.ScalarEvent | yaml.CollectionStartEvent)
         if event.tag and event.tag != "tag:yaml.org,2002:str":
             _refuse(event, key, "has a YAML tag. Remove it, or quote text that begins with `!`.")
-        count, deepest, self._deepest = self._count, self._deepest, 0
-        self._spend(event, key, count=1, height=0)
+        count_before = self._count
+        deepest_before = self._deepest
+        self._deepest = 0
+        self._count_values(event, key, count=1, height=0)
         value: Value
         if isinstance(event, yaml.ScalarEvent):
             text = self._text(event, key)
@@ -154,18 +162,18 @@ class _Builder:
             value = self._items(key)
         if event.anchor:
             height = self._deepest - len(key)
-            self._anchors[event.anchor] = _Anchored(value, self._count - count, height)
-        self._deepest = max(deepest, self._deepest)
+            self._anchors[event.anchor] = _Anchored(value, self._count - count_before, height)
+        self._deepest = max(deepest_before, self._deepest)
         return value
 
     def _alias(self, event: yaml.AliasEvent, key: Key) -> Value:
         if not (anchored := self._anchors.get(event.anchor)):
             # The name is not repeated: a password that starts with * looks like an alias.
             _refuse(event, key, "no anchor of this name ends above the alias. Define it first.")
-        self._spend(event, key, anchored.count, anchored.height)
+        self._count_values(event, key, anchored.count, anchored.height)
         return anchored.value
 
-    def _spend(self, event: yaml.Event, key: Key, count: int, height: int) -> None:
+    def _count_values(self, event: yaml.Event, key: Key, count: int, height: int) -> None:
         self._count += count
         self._deepest = max(self._deepest, len(key) + height)
         if self._deepest > MAX_DEPTH:
@@ -183,7 +191,8 @@ class _Builder:
         return text
 
     def _items(self, key: Key) -> Items:
-        items, previous = Items(), None
+        items = Items()
+        previous = None
         while not isinstance(event := self._next(), yaml.SequenceEndEvent):
             items.split = items.split or _split_number(previous, event)
             items.append(self._value(event, (*key, len(items))))
@@ -192,28 +201,32 @@ class _Builder:
         return items
 
     def _table(self, key: Key) -> Table:
-        table, previous, previous_name = Table(), None, ""
+        table = Table()
+        previous = None
+        previous_name = ""
         while not isinstance(event := self._next(), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 _refuse(event, key, "has a key that is not plain text. Write `key: value`.")
-            name, line = self._text(event, key), _line(event)
+            name = self._text(event, key)
             first = self._next()
             value = self._value(first, (*key, name))
             if value is None and (number := _split_number(previous, event)):
                 table[previous_name] = number  # rejoined, for the schema to refuse as one value
             elif name in table:
                 message = f"is repeated from line {table.lines[name]}. Remove or rename one."
-                self._report(line, (*key, name), message)
+                self._report(_line(event), (*key, name), message)
             else:
-                table[name], table.lines[name] = value, line
-            previous, previous_name = first, name
+                table.put(name, value, _line(event))
+            previous = first
+            previous_name = name
         if "<<" in table:
             self._merge(table, key)
         return table
 
     def _merge(self, table: Table, key: Key) -> None:
         """YAML's `<<`: the table's own keys win, and then those of the earlier sources."""
-        sources, line = table.pop("<<"), table.lines.pop("<<")
+        sources = table.pop("<<")
+        line = table.lines.pop("<<")
         for source in sources if isinstance(sources, Items) else [sources]:
             if not isinstance(source, Table):
                 self._report(line, (*key, "<<"), "can only merge keys. Write `<<: *anchor`.")
@@ -221,7 +234,7 @@ class _Builder:
             taken = {name.lower() for name in table}
             for name, value in source.items():
                 if name.lower() not in taken:
-                    table[name], table.lines[name] = value, source.lines[name]
+                    table.put(name, value, source.lines[name])
 
 
 def _refuse(event: yaml.Event, key: Key, message: str) -> NoReturn:
