@@ -116,8 +116,9 @@ def test_noise_has_its_size_and_repeats_with_its_seed():
         dryer = Dryer(noise=0.5, seed=seed)
         return [dryer.advance(0.1) or temperature(dryer) for _ in range(1000)]
 
-    assert trend(1) == trend(1) != trend(2)
-    assert np.std(trend(1)) == pytest.approx(0.5, rel=0.1)
+    first = trend(1)
+    assert first == trend(1) != trend(2)
+    assert np.std(first) == pytest.approx(0.5, rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -28,9 +28,8 @@ def step(plant, seconds, size=1):
     return plant.read(plant.pv)
 
 
-@pytest.mark.parametrize("scale", [1, 1e-33, 1e33])
 @pytest.mark.parametrize(("keys", "reference"), FORMS)
-def test_every_form_is_exact_for_uneven_steps_and_a_fractional_delay(keys, reference, scale):
+def test_every_form_is_exact_for_uneven_steps_and_a_fractional_delay(keys, reference):
     tick = 0.01
     delay = 37
     random = np.random.default_rng(1)
@@ -42,10 +41,11 @@ def test_every_form_is_exact_for_uneven_steps_and_a_fractional_delay(keys, refer
     states = control.forced_response(sampled, U=held).states
     expected = (sampled.C @ states)[0, ends] + sampled.D.item() * held[ends - 1]
 
-    gain = keys.get("gain", 1) * scale
-    plant = Linear(LinearParameters(**keys | {"gain": gain, "delay": delay * tick}))
-    found = [step(plant, n * tick, u)[0] / scale for n, u in zip(ticks, inputs, strict=True)]
-    assert found == pytest.approx(expected, rel=1e-9, abs=1e-11)
+    for scale in (1, 1e-33, 1e33):
+        gain = keys.get("gain", 1) * scale
+        plant = Linear(LinearParameters(**keys | {"gain": gain, "delay": delay * tick}))
+        found = [step(plant, n * tick, u)[0] / scale for n, u in zip(ticks, inputs, strict=True)]
+        assert found == pytest.approx(expected, rel=1e-9, abs=1e-11), scale
 
 
 def test_tiny_coefficients_are_not_taken_for_zeros():

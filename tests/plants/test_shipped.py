@@ -1,6 +1,7 @@
 """The shipped configurations on their plants, in simulated time."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ LIMITS = {"coffee": 95, "nuts-and-grains": 85, "prunes": 70, "apricots": 55, "pe
 LIMITS |= {"apples": 65, "grapes": 65, "nectarines": 65, "peaches": 65, "spices": 35}
 
 
+@cache
 def load(name):
     return load_config(shipped("config") / f"{name}.yaml")
 
@@ -50,20 +52,40 @@ def test_each_fruit_has_a_recipe_with_its_limit():
         assert limit - 5 <= loop.setpoint < limit == loop.setpoint_range[1]
 
 
-@pytest.mark.parametrize(
-    ("dryer", "fans"),
-    [
-        (DryerParameters(), (50, 100, 20)),
-        (DryerParameters(gain=7, lag=12, distance=42), (50, 50, 100)),
-    ],
-)
-def test_no_recipe_heats_past_its_limit(dryer, fans):
-    loops = [load(f"recipes/{fruit}").loops["air-temperature"] for fruit in LIMITS]
-    loops = [replace(loop, name=fruit) for loop, fruit in zip(loops, LIMITS, strict=True)]
-    rig = Rig(*loops, plant=Dryer(dryer, copies=len(loops)))
+class Dryers:
+    """Dryers that differ, as the copies of one plant, so that one bank steps all their loops."""
+
+    tags = Dryer.tags
+    actuator = Dryer.actuator
+    pv = Dryer.pv
+
+    def __init__(self, parameters, copies):
+        self.dryers = [Dryer(each, copies) for each in parameters]
+
+    def read(self, tag):
+        return np.concatenate([dryer.read(tag) for dryer in self.dryers])
+
+    def write(self, tag, values):
+        for dryer, own in zip(self.dryers, np.reshape(values, (len(self.dryers), -1)), strict=True):
+            dryer.write(tag, own)
+
+    def advance(self, seconds):
+        for dryer in self.dryers:
+            dryer.advance(seconds)
+
+
+def test_no_recipe_heats_past_its_limit_on_the_nominal_dryer_or_a_different_one():
+    dryers = [DryerParameters(), DryerParameters(gain=7, lag=12, distance=42)]
+    loops = [
+        replace(load(f"recipes/{fruit}").loops["air-temperature"], name=f"{fruit}-{number}")
+        for number in range(len(dryers))
+        for fruit in LIMITS
+    ]
+    rig = Rig(*loops, plant=Dryers(dryers, copies=len(LIMITS)))
     start = rig.pv
-    for fan, seconds in zip(fans, (20, 60, 120), strict=True):
-        rig.plant.write("Fan", fan)
+    for fans, seconds in [((50, 50), 20), ((100, 50), 60), ((20, 100), 120)]:
+        rig.plant.write("Fan", fans)
         rig.run(seconds)
-    assert np.all(np.max(rig.pvs, axis=0) <= np.maximum(list(LIMITS.values()), start))
+    limits = list(LIMITS.values()) * len(dryers)
+    assert np.all(np.max(rig.pvs, axis=0) <= np.maximum(limits, start))
     assert rig.pv == pytest.approx([loop.setpoint for loop in loops], abs=0.3)
