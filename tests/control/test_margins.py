@@ -100,20 +100,21 @@ def test_fof_is_the_papers_transfer_function():
 EXPLICIT_SMC = SmcSettings(k1=0.5, k2=0.05, k3=0.1, k4=0.02, k5=1, kd=50, delta=30)
 
 
-@pytest.mark.parametrize("controller", [*CONTROLLERS.values(), EXPLICIT_SMC], ids=repr)
-def test_the_frequency_response_is_that_of_the_controller_that_runs(controller):
+def test_the_frequency_response_is_that_of_the_controller_that_runs():
     believed = LinearParameters(gain=2, lags=(4, 1.5), delay=1.6)
     real = replace(believed, gain=2.1, delay=1.7)
-    spec = loop_on(believed, controller, limit=100)
-    rig = Rig(spec, plant=Linear(real))
+    controllers = CONTROLLERS | {"smc-explicit": EXPLICIT_SMC}
+    specs = [loop_on(believed, each, name, limit=100) for name, each in controllers.items()]
+    rig = Rig(*specs, plant=Linear(real, copies=len(specs)))
     frequency = 2 * np.pi / (50 * SCAN)
     wave = 1e-4 * np.exp(1j * frequency * SCAN * np.arange(1000))
     for offset in wave.imag:
         rig.plant.offset = offset
         rig.scan()
-    measured = 2j * np.mean(np.array(rig.pvs)[-200:, 0] / wave[-200:])
-    loop = open_loop(spec.design, np.array([frequency]), 1.6, model_of(real))[0]
-    assert measured == pytest.approx(1 / (1 + loop), rel=2e-3)
+    for spec, pv in zip(specs, np.array(rig.pvs).T, strict=True):
+        measured = 2j * np.mean(pv[-200:] / wave[-200:])
+        loop = open_loop(spec.design, np.array([frequency]), 1.6, model_of(real))[0]
+        assert measured == pytest.approx(1 / (1 + loop), rel=2e-3), spec.name
 
 
 def test_the_dryers_fast_imc_goes_unstable_at_its_delay_margin():

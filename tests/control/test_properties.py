@@ -1,6 +1,8 @@
 """What holds for every controller on random plants, with gains of any sign and size."""
 
 from dataclasses import replace
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,38 +10,88 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from loopside.control import Delay, ImcSettings, Inputs, Model, SmcSettings, controller_for, design
-from loopside_plants import LinearParameters
-from support.plants_at_random import CONTROLLERS, SCAN, gains, model_of, rig_on, stable_plants
+from loopside_plants import Linear, LinearParameters
+from support.plants_at_random import (
+    CONTROLLERS,
+    SCAN,
+    gains,
+    loop_on,
+    model_of,
+    rig_on,
+    stable_plants,
+)
 from support.rig import Rig, loop, overshoot
 
 each_controller = pytest.mark.parametrize("controller", CONTROLLERS.values(), ids=CONTROLLERS)
 few = settings(max_examples=5)
 
 
-@each_controller
+class SideBySide:
+    """Different linear plants as the copies of one, so that one rig steps all the cases."""
+
+    tags = Linear.tags
+    actuator = Linear.actuator
+    pv = Linear.pv
+
+    def __init__(self, parameters):
+        self.plants = [Linear(each) for each in parameters]
+        self.load = 0.0
+
+    def read(self, tag):
+        return np.concatenate([plant.read(tag) for plant in self.plants])
+
+    def write(self, tag, values):
+        for plant, value in zip(self.plants, values, strict=True):
+            plant.write(tag, value)
+
+    def advance(self, seconds):
+        for plant in self.plants:
+            plant.load = self.load
+            plant.advance(seconds)
+
+
+def rig_of_cases(cases, **more):
+    """A loop for each (plant, settings), started at rest at zero."""
+    specs = [loop_on(*case, name=str(row), **more) for row, case in enumerate(cases)]
+    rig = Rig(*specs, plant=SideBySide(plant for plant, _ in cases))
+    rig.scan()
+    return rig
+
+
+def run_all(rig, seconds):
+    """The PVs and the writes over that time, with a column for each loop."""
+    scans = len(rig.run(seconds)[0])
+    return np.array(rig.pvs[-scans:]), np.array(rig.writes[-scans:])
+
+
 @few
-@given(plant=stable_plants())
-def test_no_offset_and_every_output_within_limits(controller, plant):
-    if getattr(controller, "filter", "") == "load":
-        plant = replace(plant, leads=())
-    rig = rig_on(plant, controller)
-    rig.setpoint(2 * plant.gain)
+@given(plants=st.fixed_dictionaries(dict.fromkeys(CONTROLLERS, stable_plants())), gain=gains)
+def test_no_offset_and_every_output_within_limits(plants, gain):
+    plants["imc-load"] = replace(plants["imc-load"], leads=())
+    rig = rig_of_cases(
+        [(replace(plants[name], gain=gain), CONTROLLERS[name]) for name in CONTROLLERS]
+    )
+    rig.setpoint(2 * gain)
     rig.plant.load = -0.5
-    pv, writes = rig.run(300)
-    assert (np.abs(writes) <= 3).all()
-    assert pv[-1] / plant.gain == pytest.approx(2, abs=2e-3)
+    pv, writes = run_all(rig, 300)
+    for column, name in enumerate(CONTROLLERS):
+        assert (np.abs(writes[:, column]) <= 3).all(), name
+        assert pv[-1, column] / gain == pytest.approx(2, abs=2e-3), name
 
 
-@each_controller
-@few
+@cache
+def writes_at_gain(gain):
+    plant = LinearParameters(gain=gain, lags=(5, 2), delay=1.3)
+    rig = rig_of_cases([(plant, controller) for controller in CONTROLLERS.values()])
+    rig.setpoint(2 * gain)
+    return dict(zip(CONTROLLERS, run_all(rig, 15)[1].T, strict=True))
+
+
+@settings(max_examples=10)
 @given(gain=gains)
-def test_nothing_depends_on_the_size_or_sign_of_the_gain(controller, gain):
-    runs = []
-    for each in (1, gain):
-        rig = rig_on(LinearParameters(gain=each, lags=(5, 2), delay=1.3), controller)
-        rig.setpoint(2 * each)
-        runs.append(rig.run(15)[1])
-    assert runs[1] == pytest.approx(runs[0], abs=1e-8)
+def test_nothing_depends_on_the_size_or_sign_of_the_gain(gain):
+    for name, writes in writes_at_gain(gain).items():
+        assert writes == pytest.approx(writes_at_gain(1)[name], abs=1e-8), name
 
 
 @each_controller
@@ -106,35 +158,37 @@ def test_the_load_filter_removes_the_slow_tail_of_a_load():
     assert abs(tails["load"]) < 1e-3
 
 
-@pytest.mark.parametrize("surface", ["pid", "pidpi"])
-@pytest.mark.parametrize(
-    "plant",
-    [
-        LinearParameters(gain=-3, unstable=(4,), delay=0.6),
-        LinearParameters(gain=0.1, integrating=1, delay=1.1),
-        LinearParameters(gain=0.1, integrating=2, delay=0.4),
-        LinearParameters(lags=(3, 0.4), unstable=(6,), delay=0.3),
-    ],
-    ids=["unstable", "integrating", "double", "third-order"],
-)
-def test_smc_from_its_defaults_holds_a_plant_that_is_not_stable(plant, surface):
-    rig = rig_on(plant, SmcSettings(surface), scan=0.1, limit=20)
+NOT_STABLE = {
+    "unstable": LinearParameters(gain=-3, unstable=(4,), delay=0.6),
+    "integrating": LinearParameters(gain=0.1, integrating=1, delay=1.1),
+    "double": LinearParameters(gain=0.1, integrating=2, delay=0.4),
+    "third-order": LinearParameters(lags=(3, 0.4), unstable=(6,), delay=0.3),
+}
+
+
+def test_smc_from_its_defaults_holds_a_plant_that_is_not_stable():
+    names = list(product(NOT_STABLE, ("pid", "pidpi")))
+    cases = [(NOT_STABLE[plant], SmcSettings(surface)) for plant, surface in names]
+    rig = rig_of_cases(cases, scan=0.1, limit=20)
     rig.setpoint(1)
-    assert overshoot(rig.run(40)[0], 0, 1) < 5
+    after_step, _ = run_all(rig, 40)
     rig.plant.load = 0.3
-    assert rig.run(80)[0][-1] == pytest.approx(1, abs=1e-3)
+    after_load, _ = run_all(rig, 80)
+    for column, name in enumerate(names):
+        assert overshoot(after_step[:, column], 0, 1) < 5, name
+        assert after_load[-1, column] == pytest.approx(1, abs=1e-3), name
 
 
-@pytest.mark.parametrize("controller", [SmcSettings(lambda_=8), *list(CONTROLLERS.values())[2:5]])
-def test_every_controller_follows_the_fan(controller):
-    rig = Rig(loop(controller, scan=0.5))
+def test_every_controller_follows_the_fan():
+    controllers = [SmcSettings(lambda_=8), *list(CONTROLLERS.values())[2:5]]
+    rig = Rig(*(loop(each, scan=0.5, name=str(row)) for row, each in enumerate(controllers)))
     rig.run(5)
     rig.setpoint(50)
     rig.run(5)
     rig.plant.write("Fan", 100)
-    pv, _ = rig.run(200)
-    assert overshoot(pv, 35, 50) < 25
-    assert pv[-1] == pytest.approx(50, abs=0.05)
+    for controller, pv in zip(controllers, run_all(rig, 200)[0].T, strict=True):
+        assert overshoot(pv, 35, 50) < 25, controller
+        assert pv[-1] == pytest.approx(50, abs=0.05), controller
 
 
 def test_an_overflow_restarts_its_own_loop_and_no_other():
