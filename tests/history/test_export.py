@@ -90,7 +90,7 @@ def test_a_reversed_window_is_refused(config):
         export(config, "air", since="1h", until="2h")
 
 
-def test_event_text_is_inert_and_numbers_stay_numbers(history, exported):
+def test_event_text_stays_text_and_numbers_stay_numbers(history, exported):
     history.event(Event(T, "set", '=1+1;@x,"y"\x1b[2J', loop="air", old="-5.5", new="-A1"))
     [row] = exported(events=True)
     assert (row["message"], row["old"], row["new"]) == ("'=1+1;'@x,\"y\" [2J", "-5.5", "'-A1")

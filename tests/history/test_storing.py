@@ -102,23 +102,28 @@ def test_a_replayed_batch_is_stored_once(url, scan, sql):
 def test_runtimes_that_start_together_share_one_database(server, sql):
     url = server.new_database()
     program = f"""
+import multiprocessing
+import psycopg
 from loopside.history import History, recorder
 from loopside.scan import Event
 recorder.START_WAIT = recorder.FLUSH_WAIT = 60
-history = History({url!r})
-print(flush=True)
-input()
-with history:
-    history.event(Event(0, "started", ""))
+processes = multiprocessing.get_context("fork")  # so that the imports are paid for once
+both_ready = processes.Barrier(2)
+
+def run():
+    history = History({url!r})
+    both_ready.wait()
+    with history:
+        history.event(Event(0, "started", ""))
+
+runtimes = [processes.Process(target=run) for _ in range(2)]
+for runtime in runtimes:
+    runtime.start()
+for runtime in runtimes:
+    runtime.join()
 """
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    runtimes = [subprocess.Popen([sys.executable, "-c", program], **pipes) for _ in range(2)]
-    for runtime in runtimes:
-        runtime.stdout.readline()
-    for runtime in runtimes:
-        runtime.stdin.write(b"\n")
-        runtime.stdin.flush()
-    assert [runtime.communicate(timeout=120)[1] for runtime in runtimes] == [b"", b""]
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=120)
+    assert (result.returncode, result.stderr) == (0, b"")
     assert sql(url, "SELECT count(*) FROM events") == [(2,)]
 
 

@@ -1,6 +1,7 @@
 """The CSTR against scipy and its known figures, and its PLC's local controller."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -50,19 +51,24 @@ def test_a_small_step_follows_the_known_poles_zero_and_gain():
         cstr.advance(360)
 
 
+@cache
+def solved_by_scipy(inputs):
+    """The state as a function of hours. The new flow arrives after 30 s."""
+    cstr = Cstr()
+    rest = cstr.read("CoolantFlow")[0]
+    exactly = {"method": "LSODA", "rtol": 1e-11, "atol": 1e-13, "dense_output": True}
+    early = solve_ivp(paper, (0, 30 / 3600), state(cstr)[:, 0], args=(rest, *inputs[1:]), **exactly)
+    return solve_ivp(paper, (30 / 3600, 2), early.y[:, -1], args=inputs, **exactly).sol
+
+
 @pytest.mark.parametrize("seconds", [7, 420])
 @pytest.mark.parametrize("inputs", [(0, 0, 60), (800, 0, 60), (40, 40, 80), (0, 120, 120)])
 def test_it_agrees_with_scipy_as_it_ignites_or_goes_out(inputs, seconds):
     cstr = Cstr()
-    rest = cstr.read("CoolantFlow")[0]
-    start = state(cstr)[:, 0]
-    for tag, value in zip(
-        ("CoolantFlow", "CoolantTemperature", "FeedTemperature"), inputs, strict=True
-    ):
+    tags = ("CoolantFlow", "CoolantTemperature", "FeedTemperature")
+    for tag, value in zip(tags, inputs, strict=True):
         cstr.write(tag, value)
-    exactly = {"method": "LSODA", "rtol": 1e-11, "atol": 1e-13, "dense_output": True}
-    start = solve_ivp(paper, (0, 30 / 3600), start, args=(rest, *inputs[1:]), **exactly).y[:, -1]
-    reference = solve_ivp(paper, (30 / 3600, 2), start, args=inputs, **exactly).sol
+    reference = solved_by_scipy(inputs)
     for now in range(420, 4201, 420):
         for _ in range(420 // seconds):
             cstr.advance(seconds)

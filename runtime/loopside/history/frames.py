@@ -83,8 +83,8 @@ def split(data: bytes) -> Iterator[Frame]:
         start = at + _HEAD_SIZE
         if data[at + _HEAD.size : start] == _checksum(head):
             _, size, rows, checksum = _HEAD.unpack(head)
-            body = data[start : start + size]
             at = start + size
+            body = data[start:at]
             yield Frame(rows, body if zlib.crc32(body) == checksum else None)
         else:
             at = data.find(_MARK, at + 1)

@@ -57,7 +57,7 @@ class Reader:
                     "check history.url, or start `loopside run` to make one"
                 )
         except BaseException:
-            self.__exit__()
+            self.close()
             raise
         return self
 
@@ -82,8 +82,7 @@ class Reader:
         self, loop: str, since: datetime | None = None, until: datetime | None = None
     ) -> Iterator[Sample]:
         query = sa.select(*samples.c[Sample._fields]).where(samples.c.loop == loop)
-        for row in self._pages(samples, query, since, until):
-            yield Sample(*row[:-1])
+        return (Sample(*row[:-1]) for row in self._pages(samples, query, since, until))
 
     def events(
         self, loop: str | None = None, since: datetime | None = None, until: datetime | None = None

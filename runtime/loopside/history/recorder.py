@@ -40,15 +40,12 @@ class History:
         if keep is not None and not keep > 0:
             raise ValueError(f"keep must be above zero, not {keep}")
         self._database = Database(url, writing=True)
+        self.location = self._database.location
+        """The URL, with no password."""
         self._thinner = Thinner(every)
         self._backlog = Backlog()
         self._outbox = Outbox(self._backlog, Spool(spool) if spool else None)
         self._writer = Writer(self._database, self._outbox, keep)
-
-    @property
-    def location(self) -> str:
-        """The URL, with no password."""
-        return self._database.location
 
     @property
     def backlog(self) -> int:

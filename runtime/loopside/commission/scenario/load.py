@@ -160,7 +160,6 @@ def _check_size(document: Document, scenario: Scenario) -> None:
 def _event(document: Document, key: Key, section: EventSection, scenario: Scenario) -> Event:
     event = section.build(_tags(document, key, section, scenario))
     period = scenario.period
-    limits = scenario.loop.setpoint_range
     if event.at >= scenario.duration or first_scan(event.at, period) >= scenario.scans:
         document.report(
             (*key, "at"),
@@ -175,6 +174,7 @@ def _event(document: Document, key: Key, section: EventSection, scenario: Scenar
         document.report(
             (*key, "for"), f"falls between two scans, so none sees it. Use {period:g}s or more."
         )
+    limits = scenario.loop.setpoint_range
     if limits and event.setpoint is not None and not limits[0] <= event.setpoint <= limits[1]:
         document.report(
             (*key, "setpoint"),

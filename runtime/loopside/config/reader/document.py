@@ -57,9 +57,8 @@ class Document:
 
     def validate(self, section: type[S], *key: str | int) -> S | None:
         """The value at `key` as a section, or None once its faults are noted."""
-        value, _ = self._find(key)
         try:
-            return section.model_validate(value)
+            return section.model_validate(self._find(key)[0])
         except ValidationError as error:
             for subkey, message in explain(error):
                 self.report((*key, *subkey), message)
