@@ -194,7 +194,7 @@ def test_a_name_cannot_add_a_line_or_outgrow_a_datagram(manager):
     plc.present = False
     manager.watch([scanner], 3)
     assert not manager.values("MAINPID")
-    assert manager.values("STATUS")[-2] == ("a MAINPID=1 " + "b" * 200)[:200]
+    assert manager.values("STATUS")[-2] == (r"a\nMAINPID=1\n" + "b" * 200)[:200]
 
 
 def test_the_shipped_example_gets_ready_reloads_and_stops_as_the_unit_expects(
