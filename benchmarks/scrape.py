@@ -26,12 +26,12 @@ def _runtime(count: int) -> Any:
     history: Any = SimpleNamespace(backlog=0, lost=0)
     spec = replace(device.spec, loops=loops)
     scanner = DeviceScanner(spec, device.link(), Journal(spec.name, history))
-    scanner.connection.connected = scanner.life.running = True
+    scanner.connection.connected = scanner.alive.running = True
     group, draw = scanner.groups[0], np.random.default_rng(1).random
     fields = ("pv", "setpoint", "output", "delay", "residual")
     numbers: dict[str, Any] = {field: 100 * draw(count) for field in fields}
-    group.view = replace(group.view, **numbers)
-    group.rack.tallies.totals = 1e5 * draw(group.rack.tallies.totals.shape[::-1]).T
+    group.bank.view = replace(group.view, **numbers)
+    group.loops.counters.totals = 1e5 * draw(group.loops.counters.totals.shape[::-1]).T
     assessments = {loop.name: Assessment(harris=draw()) for loop in loops}
     return SimpleNamespace(scanners=[scanner], history=history, assessments=assessments)
 
@@ -76,7 +76,7 @@ def _row(count: int) -> list[str]:
     gc.freeze()  # so that the library is not charged for walking the parsed samples
     ours, library = cpu_seconds(jobs).values()
     waits = [np.median([_longest_wait(job) for _ in range(3)]) for job in jobs.values()]
-    tally = {"": lambda: [group.rack.tallies.add(group.view, 0, blind=False) for _ in range(100)]}
+    tally = {"": lambda: [group.loops.counters.add(group.view, 0, blind=False) for _ in range(100)]}
     return [
         f"{count:,}",
         *(f"{1e3 * seconds:.0f}" for seconds in (ours, library)),

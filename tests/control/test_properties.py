@@ -128,7 +128,7 @@ def test_imc_matches_its_model_exactly_through_a_fractional_delay(plant, lambda_
     rig.setpoint(plant.gain)
     for scans in [1] * 30 + [4, 1, 500, 1]:
         rig.scan(scans)
-        assert rig.bank.controllers.residual[0] / plant.gain == pytest.approx(0, abs=1e-9)
+        assert rig.bank.view.residual[0] / plant.gain == pytest.approx(0, abs=1e-9)
 
 
 def test_imc_mirrors_an_inverse_response():

@@ -11,9 +11,9 @@ from loopside.diagnosis import Assessment, Finding, Known, Samples, assess
 from loopside.history.spaced import SpacedReader
 from loopside.runtime import assessor as module
 from loopside.runtime.assessor import Assessor
-from loopside.runtime.fleet import Fleet
-from loopside.runtime.recall import Recall
-from loopside.runtime.standing_findings import StandingFindings
+from loopside.runtime.confirmed_findings import ConfirmedFindings
+from loopside.runtime.devices import Devices
+from loopside.runtime.history_assessor import HistoryAssessor
 from support.pi_loop import pi_loop
 from support.postgres import postgres
 from support.processes import wait_for
@@ -27,26 +27,26 @@ class Events(list):
 
 @pytest.fixture
 def live(configure, monkeypatch):
-    """An assessor that has run for an hour, its fleet and its events."""
+    """An assessor that has run for an hour, its devices and its events."""
     monkeypatch.setattr(module, "SHARE", 1.0)
     events = Events()
-    fleet = Fleet(load_config(configure()), events)
-    assessor = Assessor(fleet, events)
+    devices = Devices(load_config(configure()), events)
+    assessor = Assessor(devices, events)
     assessor._started -= 3600
-    yield assessor, fleet, events
+    yield assessor, devices, events
     assessor.close()
 
 
 def go_round(assessor, *rounds):
     for number in rounds:
-        assessor.go_round(1000.0 * number)
+        assessor.assess_due(1000.0 * number)
 
 
 def test_a_finding_begins_and_ends_with_one_event_each_and_never_flickers():
     bad = Assessment(
         True, 30, False, findings=(Finding("oscillation", "It swings.", "Look.", 0.6),)
     )
-    standing, good = StandingFindings("a"), Assessment(False, span=1)
+    standing, good = ConfirmedFindings("a"), Assessment(False, span=1)
     told = [standing.update(bad if each == "x" else good) for each in "x.x.xxx..x....x"]
     assert "".join("x" if shown.score else "." for shown, _ in told) == ".....xxxxxxx..."
     assert all(bool(shown.score) == bool(shown.oscillating) for shown, _ in told)
@@ -83,10 +83,10 @@ def test_findings_stand_while_the_history_is_away_and_go_on_after(live, store, t
 
 
 def test_a_reload_forgets_a_removed_loop_and_judges_a_retuned_one_afresh(live, store, configure):
-    assessor, fleet, events = live
+    assessor, devices, events = live
     store()
     go_round(assessor, 1, 2)
-    fleet.config = load_config(configure([STICKY], kc=0.3))
+    devices.config = load_config(configure([STICKY], kc=0.3))
     go_round(assessor, 3, 4, 5)
     assert {name: each.span for name, each in assessor.assessments.items()} == {STICKY: 0}
     assert [event.old for event in events] == [None, "stiction"]
@@ -114,7 +114,7 @@ def test_a_long_history_is_read_closely_and_widely_in_few_rows(configure):
             columns = [slow.time, slow.pv, slow.output, slow.setpoint, 4 + 0 * slow.pv, slow.pv]
             return np.column_stack(columns)[np.ceil(start + step * np.arange(count)).astype(int)]
 
-    recall = Recall(load_config(configure()).loops["calm"], 1, None, 1500)
+    recall = HistoryAssessor(load_config(configure()).loops["calm"], 1, None, 1500)
     assert recall.assess(Stored(), 0, count)[0].period == pytest.approx(500, rel=0.03)
     assert asked == [(1, 125)] * 12 + [(3, 125)] * 12
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from loopside.control import PidSettings
-from loopside.loops import Action, Mode, Signal
+from loopside.loops import Mode, Signal, State
 from support.oven import HANDSHAKE, MODEL, Oven, largest_move, normal_move, oven_loop
 from support.rig import overshoot, settling_time
 
@@ -47,7 +47,7 @@ def test_the_return_of_the_permit(controller):
     oven.permit = False
     oven.plant.write("Input", 30)
     assert oven.run(300)[1] == pytest.approx(30)
-    assert oven.bank.action[0] == Action.TRACKING
+    assert oven.bank.view.state[0] == State.TRACKING
     oven.permit = True
     takes_over_smoothly(oven, controller, 35)
 
@@ -111,7 +111,7 @@ def test_a_bad_pv_for_the_first_minute(controller):
     oven = Oven(oven_loop(controller, setpoint=45))
     oven.forced[Signal.PV] = np.nan
     assert np.isnan(oven.run(60)[1]).all()
-    assert not oven.bank.engaged[0]
+    assert not oven.bank.view.engaged[0]
     oven.forced.clear()
     takes_over_smoothly(oven, controller)
 

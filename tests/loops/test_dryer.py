@@ -32,7 +32,7 @@ def test_imc_does_not_overshoot_when_the_fan_doubles_in_mid_step():
     pv, _ = rig.run(55)
     assert overshoot(pv, 35, 55) < 0.1
     assert settling_time(pv, 35, 55, 0.1) < 15
-    assert rig.bank.controllers.delay[0] == pytest.approx(6)
+    assert rig.bank.view.delay[0] == pytest.approx(6)
 
 
 @pytest.mark.parametrize("fan", [0, 10])
@@ -125,8 +125,8 @@ def test_a_bad_pv_holds_the_output(settings, value, read_as, judged_as):
     held = rig.applied[0]
     rig.forced[Signal.PV], rig.qualities[Signal.PV] = value, read_as
     assert np.isnan(rig.run(5)[1]).all()
-    assert rig.bank.output[0] == held
-    assert rig.bank.sensors.quality[0] == judged_as
+    assert rig.bank.view.output[0] == held
+    assert rig.bank.view.quality[0] == judged_as
     rig.forced, rig.qualities = {}, {}
     assert rig.run(150)[0][-1] == pytest.approx(45, abs=0.05)
     assert rig.announced("fault") == ["bad_pv", "none"]
@@ -143,14 +143,14 @@ def test_a_fault_in_one_loop_does_not_touch_its_neighbour(settings):
 def test_shadow_computes_and_never_writes():
     rig = Rig(loop(mode=Mode.SHADOW, setpoint=40))
     assert np.isnan(rig.run(10)[1]).all()
-    assert rig.bank.output[0] > 2.5
-    assert not rig.bank.engaged.any()
+    assert rig.bank.view.output[0] > 2.5
+    assert not rig.bank.view.engaged.any()
 
 
 @pytest.mark.parametrize("settings", [type(FAST_IMC)(60), PidSettings(kc=0.01, ti=2)], ids=repr)
 def test_a_gentle_controller_does_not_stall_on_a_whole_number_output(settings):
     rig = Rig(loop(settings, scan=0.5, setpoint=80, output=OutputSpec((0, 24), "u", rate=0.2)))
-    rig.bank.actuators.set_types([TagType("Int16", -32768, 32767, whole=True)])
+    rig.bank.set_output_types([TagType("Int16", -32768, 32767, whole=True)])
     pv, writes = rig.run(600)
     assert (writes == np.rint(writes)).all()
     assert pv[-200:].mean() == pytest.approx(80, abs=0.5)
@@ -158,7 +158,7 @@ def test_a_gentle_controller_does_not_stall_on_a_whole_number_output(settings):
 
 def test_rounding_to_a_float_never_leaves_the_range():
     rig = Rig(loop(setpoint=150, output=OutputSpec((0.1, 4.3), "u")))
-    rig.bank.actuators.set_types([TagType("Float", -3e38, 3e38, whole=False)])
+    rig.bank.set_output_types([TagType("Float", -3e38, 3e38, whole=False)])
     top = rig.run(5)[1][-1]
     assert float(np.float32(top)) == top
     assert 4.3 - 1e-6 < top <= 4.3

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from loopside.loops import (
-    Action,
     AlarmSpec,
     Fault,
     FaultPolicy,
@@ -15,6 +14,7 @@ from loopside.loops import (
     PvSpec,
     Quality,
     Signal,
+    State,
 )
 from support.oven import HANDSHAKE, OUTPUT, Oven, oven_loop
 from support.rig import Rig, loop
@@ -34,27 +34,27 @@ def test_a_lasting_fault_holds_then_goes_safe_at_the_rate_limit_and_resumes(cont
     oven.forced[Signal.PV] = np.nan
     assert np.isnan(oven.run(5)[1]).all()
     assert oven.run(10)[1] == pytest.approx([*range(38, 9, -2), *[10] * 5])
-    assert oven.bank.engaged[0]
+    assert oven.bank.view.engaged[0]
     oven.forced.clear()
     pv, writes = oven.run(500)
     assert (writes[0], pv[-1]) == pytest.approx((10, 40), abs=0.05)
     assert oven.announced("action") == ["controlling", "safe", "controlling"]
 
 
-def test_handback_stops_proving_life_until_the_fault_has_gone():
+def test_handback_stops_the_heartbeat_until_the_fault_has_gone():
     oven = running(oven_loop(output=HANDSHAKE, fault=FaultPolicy("handback", 5)))
     oven.qualities[Signal.PV] = Quality.BAD
     oven.run(5)
-    assert oven.bank.engaged[0]
+    assert oven.bank.view.engaged[0]
     oven.run(1)
-    assert not oven.bank.engaged[0]
+    assert not oven.bank.view.engaged[0]
     oven.permit = False
     oven.plant.write("Input", 20)
     assert oven.run(5)[1] == pytest.approx(20)
-    assert (oven.bank.action[0], oven.bank.engaged[0]) == (Action.HANDED_BACK, False)
+    assert (oven.bank.view.state[0], oven.bank.view.engaged[0]) == (State.HANDED_BACK, False)
     oven.qualities.clear()
     oven.scan()
-    assert (oven.bank.action[0], oven.bank.engaged[0]) == (Action.TRACKING, True)
+    assert (oven.bank.view.state[0], oven.bank.view.engaged[0]) == (State.TRACKING, True)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_lost_airspeed_and_a_stopped_fan_follow_the_policy(speed, fault):
     rig.run(1)
     rig.forced[Signal.SPEED] = speed
     assert np.isnan(rig.run(2)[1]).all()
-    assert (rig.scan(), rig.bank.fault[0]) == (0, fault)
+    assert (rig.scan(), rig.bank.view.fault[0]) == (0, fault)
 
 
 def test_a_refused_write_is_tried_again_and_winds_nothing_up(controller):
@@ -109,8 +109,8 @@ def test_an_uncertain_pv_is_used_only_where_the_configuration_says_so():
     oven = running(lenient, oven_loop(name="strict"))
     oven.qualities[Signal.PV] = Quality.UNCERTAIN
     oven.scan()
-    assert oven.bank.action.tolist() == [Action.CONTROLLING, Action.HOLDING]
-    assert oven.bank.sensors.quality.tolist() == [Quality.UNCERTAIN] * 2
+    assert oven.bank.view.state.tolist() == [State.CONTROLLING, State.HOLDING]
+    assert oven.bank.view.quality.tolist() == [Quality.UNCERTAIN] * 2
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_an_alarm_waits_for_its_delay_and_clears_past_its_deadband(alarms, sign)
     for excess, seconds in [(11, 3), (9, 1), (11, 3), (11, 1), (8.5, 9), (np.nan, 9), (7.9, 0.5)]:
         oven.forced[Signal.PV] = 40 + sign * excess
         oven.run(seconds)
-        seen.append(bool(oven.bank.alarms.active.any()))
+        seen.append(bool(oven.bank.view.alarms.any()))
     assert seen == [False, False, False, True, True, True, False]
     assert oven.announced("alarm") == [*alarms, None]
 
@@ -139,7 +139,7 @@ def test_an_alarm_waits_for_its_delay_and_clears_past_its_deadband(alarms, sign)
 )
 def test_stopping_does_what_the_configuration_says(stop, mode, left_at):
     oven = running(oven_loop(output=replace(SAFE, rate=20), stop=stop, mode=mode))
-    oven.bank.faults.stopping[:] = True
+    oven.bank.stop(oven.bank.names)
     oven.scan()
     while oven.bank.going_safe:
         oven.scan()

@@ -5,8 +5,7 @@ import pytest
 
 from loopside.config import load_config, vet
 from loopside.errors import InputError
-from loopside.loops import Command, LoopBank, Mode, Quality, Readings, Signal, operate, restore
-from loopside.loops.operating import standings
+from loopside.loops import Command, LoopBank, Mode, Quality, Readings, Signal, settings_of
 
 TEXT = """\
 version: 1
@@ -34,7 +33,7 @@ def scan(bank):
     readings = Readings.missing(1, Quality.GOOD)
     readings.values[[Signal.PV, Signal.OUTPUT], 0] = 40, 20
     writes = bank.update(Readings(readings.values, readings.quality, True))
-    bank.actuators.acknowledge(np.array([True]))
+    bank.acknowledge(np.array([True]))
     return writes[0]
 
 
@@ -47,8 +46,8 @@ def test_it_is_valid_with_a_warning(load, model):
 def test_it_writes_only_what_an_operator_asks_for_in_manual(load):
     bank = LoopBank([load().loops["level"]])
     assert np.isnan([scan(bank) for _ in range(5)]).all()
-    assert bank.output[0] == 20
-    operate(bank, "level", Command(mode=Mode.MANUAL, output=25))
+    assert bank.view.output[0] == 20
+    bank.command("level", Command(mode=Mode.MANUAL, output=25))
     assert scan(bank) == 25
 
 
@@ -57,8 +56,8 @@ def test_neither_the_file_nor_an_operator_nor_a_restart_puts_it_in_auto(load):
         load("mode: auto")
     bank = LoopBank([load().loops["level"]])
     with pytest.raises(InputError, match="cannot be in auto"):
-        operate(bank, "level", Command(mode=Mode.AUTO))
+        bank.command("level", Command(mode=Mode.AUTO))
     tuned = LoopBank([load("controller: {type: pid, kc: 1}").loops["level"]])
-    operate(tuned, "level", Command(mode=Mode.AUTO))
-    restore(bank, standings(tuned))
-    assert bank.mode[0] == Mode.MANUAL
+    tuned.command("level", Command(mode=Mode.AUTO))
+    bank.restore(settings_of(tuned.view))
+    assert bank.view.mode[0] == Mode.MANUAL

@@ -168,7 +168,7 @@ def test_round_trips_and_lateness_fall_in_their_buckets():
 
     async def hold_up_a_scan():
         await asyncio.sleep(0.45)
-        async with bench.scanner.groups[0].between_scans():
+        async with bench.scanner.groups[0].scanning:
             await asyncio.sleep(0.08)
 
     async def scenario():

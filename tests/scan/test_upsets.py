@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from loopside.control import FofSettings, ImcSettings, PidSettings, SmcSettings
-from loopside.loops import Command, FaultPolicy, Mode, OutputSpec, operate
+from loopside.loops import Command, FaultPolicy, Mode, OutputSpec
 from loopside.scan import BAD
 from support import rig
 from support.fake_plc import INT16, FakePlc, now, play, scanner_on
@@ -72,7 +72,7 @@ def test_a_step_of_the_wall_clock_moves_the_records_alone(settings):
 def test_a_loop_in_shadow_stops_its_own_heartbeat_and_not_the_devices():
     plc = plc_for("a", "b", own=0, shared=0)
     scanner, _ = scanner_on(plc, loop("a", heartbeat="own"), loop("b"), heartbeat="shared")
-    shadow = partial(operate, scanner.groups[0].bank, command=Command(mode=Mode.SHADOW))
+    shadow = partial(scanner.groups[0].bank.command, command=Command(mode=Mode.SHADOW))
     play(scanner, 6, (2.1, partial(shadow, "a")), (4.1, partial(shadow, "b")))
     assert times(plc, "own")[-1] == times(plc, "a.output")[-1] == 2
     assert times(plc, "shared")[-1] == 4
@@ -139,14 +139,14 @@ def test_a_stop_keeps_to_the_rate_and_the_heartbeat_lasts_until_a_slower_loop_is
     assert times(plc, "beat")[-1] == pytest.approx(9, abs=0.5)
 
 
-@pytest.mark.parametrize("hindrance", ["rate", "absent", "refused"])
-def test_a_stop_that_cannot_reach_the_safe_output_ends_and_says_so(hindrance):
+@pytest.mark.parametrize("obstacle", ["rate", "absent", "refused"])
+def test_a_stop_that_cannot_reach_the_safe_output_ends_and_says_so(obstacle):
     plc = plc_for("a")
     scanner, tape = scanner_on(plc, loop("a", rate=0.1, stop="safe"))
 
     def stop():
-        plc.present = hindrance != "absent"
-        plc.refuses = {"a.output"} if hindrance == "refused" else set()
+        plc.present = obstacle != "absent"
+        plc.refuses = {"a.output"} if obstacle == "refused" else set()
         scanner.stop()
 
     play(scanner, None, (1.1, stop))

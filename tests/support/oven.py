@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from loopside.control import Delay, Model, PidSettings
-from loopside.loops import Command, LoopBank, Mode, OutputSpec, PvSpec, operate, restore, standings
+from loopside.loops import Command, LoopBank, Mode, OutputSpec, PvSpec, settings_of
 from loopside_plants import Linear, LinearParameters
 from support.rig import Rig, loop
 
@@ -29,16 +29,15 @@ class Oven(Rig):
         super().__init__(*specs, plant=plant)
 
     def set(self, **command):
-        self.changes += operate(self.bank, self.bank.names[0], Command(**command))
+        self.changes += self.bank.command(self.bank.names[0], Command(**command))
 
     def reload(self, *specs):
         old, self.bank = self.bank, LoopBank(specs)
-        self.bank.succeed(old)
-        restore(self.bank, standings(old, remote=True))
+        self.bank.copy_state_from(old)
 
     def restart(self):
         old, self.bank = self.bank, LoopBank(self.bank.specs)
-        restore(self.bank, standings(old))
+        self.bank.restore(settings_of(old.view))
 
     def pass_time(self, seconds):
         """A long time at a steady output, in a few scans."""

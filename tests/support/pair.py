@@ -8,9 +8,9 @@ import math
 from loopside.control import PidSettings
 from loopside.errors import RunError
 from loopside.history.owners import IDLE_LIMIT
-from loopside.loops import Command, Mode, operate
-from loopside.runtime.lease import DatabaseLease
-from loopside.scan import DeviceScanner, DeviceSpec, Journal, LinkError
+from loopside.loops import Command, Mode
+from loopside.scan import DeviceScanner, DeviceSpec, Journal, LinkError, find_loop
+from loopside.standby import DatabaseLease, Standby
 from loopside.state_folder import StateFolder
 from support import rig
 from support.fake_plc import INT16, FakePlc, Tape, now
@@ -70,17 +70,14 @@ class Runtime:
         self.session = _Session(self)
         lease = _Lease(name, state, self.session, now)
         spec = DeviceSpec("plc", site.loops, heartbeat="beat", standby=True)
-        self.scanner = DeviceScanner(spec, _Link(self), Journal("plc", self.tape, now), None, lease)
+        standby = Standby(lease, Journal("plc", self.tape, now))
+        self.scanner = DeviceScanner(spec, _Link(self), standby.journal, gate=standby)
         self.task = asyncio.create_task(self.scanner.run())
 
     def set(self, name, **command):
-        self.scanner.standby.refuse_unless_owner(name)
-        operate(
-            next(g.bank for g in self.scanner.groups if name in g.bank.row),
-            name,
-            Command(**command),
-        )
-        self.scanner.standby.publish()
+        self.scanner.gate.require_owner(name)
+        find_loop([self.scanner], name)[1].bank.command(name, Command(**command))
+        self.scanner.gate.publish()
 
     def freeze(self, seconds):
         self.thaws = now() + seconds
@@ -150,7 +147,7 @@ class _Lease(DatabaseLease):
     async def _rounds(self):
         while True:
             await self._session.runtime.thawed()
-            await asyncio.sleep(self.attend())
+            await asyncio.sleep(self.poll())
 
 
 class _Session:

@@ -3,7 +3,16 @@
 import numpy as np
 
 from loopside.control import Delay, ImcSettings, Model, design
-from loopside.loops import LoopBank, LoopSpec, OutputSpec, PvSpec, Quality, Readings, Signal
+from loopside.loops import (
+    Command,
+    LoopBank,
+    LoopSpec,
+    OutputSpec,
+    PvSpec,
+    Quality,
+    Readings,
+    Signal,
+)
 from loopside_plants import Dryer
 
 DUCT = Delay(distance=36, speeds=(1, 8))
@@ -46,14 +55,14 @@ class Rig:
 
     def setpoint(self, value):
         for name in self.bank.names:
-            self.bank.change_setpoint(name, value)
+            self.changes += self.bank.command(name, Command(setpoint=value))
 
     def scan(self, scans=1):
         """Let `scans` periods pass, and scan once. Returns the first loop's write."""
         self.plant.advance(scans * self.bank.period)
         writes = self.bank.update(self._readings(), scans)
         if self.connected:
-            self.bank.actuators.acknowledge(np.full(len(writes), self.accepts))
+            self.bank.acknowledge(np.full(len(writes), self.accepts))
             if self.accepts:
                 self.tag = np.where(np.isnan(writes), self.tag, writes)
             if self.permit:

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import difflib
+import itertools
 import math
 import re
 import shlex
@@ -25,6 +26,15 @@ _SHAPES = ("step", "doublet", "prbs")
 _RENEW_EVERY = 0.2
 _BLOCKED_FOR = 10.0
 """Seconds after which the command leaves the runtime to wait for the PLC alone."""
+
+_LOST: Report = {
+    "phase": "lost",
+    "completed": False,
+    "blocked": False,
+    "outcome": None,
+    "restored": False,
+    "reason": "the runtime has stopped, or does not answer",
+}
 
 _Bounds = tuple[float, float] | None
 _Time = str | None
@@ -61,7 +71,7 @@ def steptest(
     as_json: AsJson = False,
 ) -> None:
     """Move a live loop's output within bounds, record the response, and restore the loop."""
-    from loopside.cli.lone_runtime import LoneRuntime
+    from loopside.cli.temporary_runtime import TemporaryRuntime
 
     if shape.lower() not in _SHAPES:
         raise InputError(f"--shape must be step, doublet or prbs, not {shape!r}")
@@ -84,23 +94,23 @@ def steptest(
     if not yes and not (sys.stdin and sys.stdin.isatty()):
         raise InputError("a step test moves the plant, and there is no terminal to ask: add --yes")
 
-    lone, result = None, None
+    temporary = result = None
     try:
         try:
             remote = Remote(config)
         except NoRuntimeError:
-            lone = LoneRuntime(config, loop)
-            remote = lone.reach()
-        wanted |= _agree(remote, wanted, lone.neighbours if lone else None, yes=yes)
+            temporary = TemporaryRuntime(config, loop)
+            remote = temporary.reach()
+        wanted |= _agree(remote, wanted, temporary.neighbours if temporary else None, yes=yes)
         file = file or _unused_name(loop)
         with _new_file(file) as stream:
             result = _follow(remote, wanted, stream)
-        if lone and result["phase"] == "lost":
-            lone.replace()
+        if temporary and result["phase"] == "lost":
+            temporary.replace()
     finally:
-        if lone:
-            lone.release(wait=not (result and result["blocked"]))
-    _conclude(result, file, lone.pid if lone else None, as_json)
+        if temporary:
+            temporary.release(wait=not (result and result["blocked"]))
+    _conclude(result, file, temporary.pid if temporary else None, as_json)
 
 
 def _agree(remote: Remote, wanted: Report, neighbours: list[str] | None, *, yes: bool) -> Report:
@@ -118,18 +128,19 @@ def _agree(remote: Remote, wanted: Report, neighbours: list[str] | None, *, yes:
 
 def _follow(remote: Remote, wanted: Report, stream: TextIO) -> Report:
     """Start the test, and renew its lease until it has ended. Each row is saved as it comes."""
-    request, table = StopRequest(), csv.writer(stream, lineterminator="\n")
+    request = StopRequest()
+    table = csv.writer(stream, lineterminator="\n")
     started = remote.post("/api/steptests", wanted)
     table.writerow(("time", "setpoint", "pv", "output"))
-    route, count, unblocked = f"/api/steptests/{started['id']}", 0, time.monotonic()
+    route = f"/api/steptests/{started['id']}"
+    count = 0
+    unblocked = time.monotonic()
     with showing_progress(started["plan"], started["loop"]) as show:
         while True:
             try:
                 progress = remote.post(route, {"since": count, "abort": request.made}, 30)
             except (InputError, RunError):
-                progress = {"phase": "lost", "completed": False, "blocked": False, "outcome": None}
-                progress["restored"] = False
-                progress["reason"] = "the runtime has stopped, or does not answer"
+                progress = _LOST
                 break
             table.writerows([round(row[0], 6), *row[1:]] for row in progress["rows"])
             stream.flush()
@@ -143,14 +154,16 @@ def _follow(remote: Remote, wanted: Report, stream: TextIO) -> Report:
     return {"loop": wanted["loop"], "plan": started["plan"], **progress, "rows": count}
 
 
-def _conclude(result: Report, file: Path, lone: int | None, as_json: bool) -> None:
+def _conclude(result: Report, file: Path, temporary: int | None, as_json: bool) -> None:
     outcome = result["outcome"]
     if result["blocked"]:
-        who = f"the runtime (process {lone}, for up to an hour)" if lone else "the runtime"
+        who = (
+            f"the runtime (process {temporary}, for up to an hour)" if temporary else "the runtime"
+        )
         outcome = f"THE OUTPUT IS NOT YET RESTORED: {who} will do that once the PLC lets it"
     elif not outcome:
         outcome = "CHECK THE OUTPUT: a runtime that was killed restores it when it next starts"
-        if lone:
+        if temporary:
             outcome = "another was started to restore the output: CHECK THAT IT HAS"
     name = str(file) if not str(file).startswith("-") else f"./{file}"
     following = f"loopside identify {shlex.quote(name)}" if result["rows"] else None
@@ -171,11 +184,9 @@ def _conclude(result: Report, file: Path, lone: int | None, as_json: bool) -> No
 
 def _unused_name(loop: str) -> Path:
     stem = re.sub(r"\W+", "-", loop).strip("-")[:60] or "loop"
-    name, number = Path(f"{stem}-steptest.csv"), 1
-    while name.exists():
-        number += 1
-        name = Path(f"{stem}-steptest-{number}.csv")
-    return name
+    suffixes = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+    names = (Path(f"{stem}-steptest{suffix}.csv") for suffix in suffixes)
+    return next(name for name in names if not name.exists())
 
 
 @contextlib.contextmanager

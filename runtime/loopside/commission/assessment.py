@@ -148,7 +148,7 @@ def _each_loop(
     config: Config, loop: str | None, since: datetime | None, until: datetime | None
 ) -> Iterator[Assessed]:
     from loopside.history.spaced import SpacedReader
-    from loopside.runtime.recall import Recall
+    from loopside.runtime.history_assessor import HistoryAssessor
 
     start = max(since.timestamp(), 0.0) if since else 0.0
     end = max((until or datetime.now(UTC)).timestamp(), 0.0)
@@ -158,7 +158,7 @@ def _each_loop(
             scaled = f"Times are the plant's: the clock's, times the time_scale of {scale:g}."
             for spec in device.spec.loops:
                 if loop in (None, spec.name):
-                    recall = Recall(spec, scale, config.history.every, ROWS)
+                    recall = HistoryAssessor(spec, scale, config.history.every, ROWS)
                     found, samples = recall.assess(reader, start, end, whole=since is not None)
                     axis, notes = "Time up to the last row (s)", (scaled,) * (scale != 1)
                     yield Assessed(spec.name, found, recall.known, samples, axis, notes)

@@ -30,13 +30,12 @@ def plan_loops(
     if bare := [loop.name for loop in spec.loops if not loop.design.model]:
         cure = "is missing, and a rehearsal has nothing else to simulate. Add it, if only a guess."
         raise InputError("\n".join(f"{config.locate('loops', n, 'model')}: {cure}" for n in bare))
-    inner_of = {loop.outer: loop for loop in config.loops.values() if loop.outer}
 
     def depth(loop: LoopSpec) -> int:
-        return 1 + depth(inner_of[loop.name]) if loop.name in inner_of else 0
+        return 1 + depth(config.loops[loop.output.inner]) if loop.output.inner else 0
 
     return tuple(
-        _plan(config, loop, inner_of.get(loop.name), spec.heartbeat, stiction)
+        _plan(config, loop, config.loops.get(loop.output.inner or ""), spec.heartbeat, stiction)
         for loop in sorted(spec.loops, key=depth)
     )
 

@@ -8,8 +8,8 @@ from loopside.config.reader import Document, quoted, suggestion
 _OF_A_TAG = ("node", "readback", "permit", "heartbeat", "raw")
 
 
-def outer_loops(document: Document, loops: Mapping[str, LoopSection | None]) -> set[str]:
-    """The loops whose output is a set point. Each fault of a cascade is reported."""
+def inner_loops(document: Document, loops: Mapping[str, LoopSection | None]) -> dict[str, str]:
+    """The inner loop of each outer loop. Each fault of a cascade is reported."""
     inner_of: dict[str, str] = {}
     for name, loop in loops.items():
         if not loop or not (outer := loop.source.loop):
@@ -26,7 +26,7 @@ def outer_loops(document: Document, loops: Mapping[str, LoopSection | None]) -> 
     for outer, inner in inner_of.items():
         if outer not in in_cycles and (section := loops[outer]):
             _check_outer(document, outer, inner, section)
-    return set(inner_of)
+    return inner_of
 
 
 def _check_outer(document: Document, name: str, inner: str, loop: LoopSection) -> None:

@@ -9,7 +9,7 @@ from typing import Annotated, Self
 from pydantic import Field, PlainValidator
 
 from loopside.config import values
-from loopside.config.cascades import outer_loops
+from loopside.config.cascades import inner_loops
 from loopside.config.device import Device, DeviceSection
 from loopside.config.loop import LoopSection
 from loopside.config.reader import Document, Section, quoted, read_yaml, suggestion
@@ -130,7 +130,7 @@ class _Entries:
         loops = {
             name: document.validate(_DeviceLoop, "loops", name) for name in self._names("loops")
         }
-        self._outer = outer_loops(document, loops)
+        self._inner_of = inner_loops(document, loops)
         self.loops = {
             name: spec for name, loop in loops.items() if loop and (spec := self._loop(name, loop))
         }
@@ -164,7 +164,7 @@ class _Entries:
             spec = loop.build(
                 name,
                 lambda at, node: self._tags.add(server, (*key, *at), node),
-                outer=name in self._outer,
+                inner=self._inner_of.get(name),
             )
         except DesignError as error:
             self._document.report((*key, *error.key), str(error))
@@ -183,7 +183,7 @@ class _Entries:
                 "`fault: {action: handback, after: 5s}` if the PLC can control it.",
             )
         beats = device.heartbeat or spec.output.heartbeat
-        if spec.fault.action == "handback" and spec.output.node and not beats:
+        if spec.fault.action == "handback" and not (spec.output.inner or beats):
             self._document.report(
                 (*key, "action"),
                 "handback works by stopping a heartbeat, and there is none. "

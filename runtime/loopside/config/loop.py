@@ -112,7 +112,7 @@ class LoopSection(Section):
             return FaultPolicy(self.fault.action, self.fault.after)
         return FaultPolicy("hold" if self.output.safe is None else "safe")
 
-    def build(self, name: str, resolve: ResolveNode, *, outer: bool = False) -> LoopSpec:
+    def build(self, name: str, resolve: ResolveNode, *, inner: str | None = None) -> LoopSpec:
         """Design the controller. Raises DesignError, whose key is under the loop."""
 
         def optional(node: str | None, *key: str) -> str | None:
@@ -130,7 +130,7 @@ class LoopSection(Section):
         )
         output_spec = OutputSpec(
             range=output.range,
-            node="" if outer else resolve(("output", "node"), output.node),
+            node="" if inner else resolve(("output", "node"), output.node),
             unit=output.unit,
             rate=output.rate,
             readback=optional(output.readback, "output", "readback"),
@@ -138,6 +138,7 @@ class LoopSection(Section):
             heartbeat=optional(output.heartbeat, "output", "heartbeat"),
             scale=output.scale,
             safe=output.safe,
+            inner=inner,
         )
         velocity = feedforward = None
         if self.model and self.model.velocity:

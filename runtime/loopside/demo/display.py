@@ -9,7 +9,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from loopside.loops import Action
+from loopside.loops import State
 from loopside.scan import DeviceScanner
 
 _COLUMNS = ("loop", "set point", "PV", "output", "delay", "state")
@@ -47,7 +47,7 @@ def _rows(scanners: Sequence[DeviceScanner]) -> Iterator[tuple[str, ...]]:
                 _quantity(view.pv[row], spec.pv.unit),
                 _quantity(view.output[row], spec.output.unit),
                 _quantity(view.delay[row], "s"),
-                str(Action(view.action[row])),
+                str(State(view.state[row])),
             )
 
 

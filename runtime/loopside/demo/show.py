@@ -16,8 +16,10 @@ from loopside.demo.display import display
 from loopside.demo.scripts import SCRIPTS
 from loopside.demo.setting import plants_running, write_configuration
 from loopside.errors import RunError
+from loopside.loops import Command
 from loopside.runtime import Runtime
 from loopside.scan import DeviceScanner, Link, LinkError
+from loopside.scan.grid import now
 
 log = logging.getLogger("loopside")
 
@@ -71,14 +73,15 @@ class Demo:
 async def _operate(scanner: DeviceScanner) -> None:
     """Follow the plant's script, again and again."""
     plant = scanner.spec.name
-    script, clock = SCRIPTS[plant], asyncio.get_running_loop().time
+    script = SCRIPTS[plant]
     await scanner.connection.tried.wait()
-    for start in itertools.count(clock(), script.length):
+    for start in itertools.count(now(), script.length):
         for step in script.steps:
-            await asyncio.sleep(start + step.at - clock())
+            await asyncio.sleep(start + step.at - now())
             if step.tag is None:
                 bank = scanner.groups[0].bank
-                bank.change_setpoint(bank.names[0], step.value)
+                for change in bank.command(bank.names[0], Command(setpoint=step.value)):
+                    scanner.journal.change(change)
                 continue
             try:
                 await _write(scanner.link, f"nsu=urn:loopside:{plant};s={step.tag}", step.value)

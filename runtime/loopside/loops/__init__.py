@@ -1,18 +1,12 @@
 """Modes, limits and fault policy around a controller. No I/O and no clock."""
 
 from loopside.loops.bank import LoopBank
-from loopside.loops.cascade import Cascades
+from loopside.loops.blocks.cascade import LoopDirectory
 from loopside.loops.changes import Change
-from loopside.loops.operating import (
-    Command,
-    Standing,
-    fingerprint,
-    follow,
-    operate,
-    restore,
-    standings,
-)
+from loopside.loops.commands import Command
+from loopside.loops.driver import Driver, LoopState
 from loopside.loops.readings import Readings, Signal
+from loopside.loops.settings import OperatorSettings, settings_of
 from loopside.loops.spec import (
     AlarmSpec,
     FaultPolicy,
@@ -21,36 +15,37 @@ from loopside.loops.spec import (
     OutputSpec,
     PvSpec,
     Scale,
+    signal_rows,
 )
-from loopside.loops.states import Action, Alarm, Fault, Mode, Quality
+from loopside.loops.states import Alarm, Fault, Mode, NamedEnum, Quality, State
 from loopside.loops.tag_type import TagType
 from loopside.loops.view import BankView
 
 __all__ = [
-    "Action",
     "Alarm",
     "AlarmSpec",
     "BankView",
-    "Cascades",
     "Change",
     "Command",
+    "Driver",
     "Fault",
     "FaultPolicy",
     "FeedforwardSpec",
     "LoopBank",
+    "LoopDirectory",
     "LoopSpec",
+    "LoopState",
     "Mode",
+    "NamedEnum",
+    "OperatorSettings",
     "OutputSpec",
     "PvSpec",
     "Quality",
     "Readings",
     "Scale",
     "Signal",
-    "Standing",
+    "State",
     "TagType",
-    "fingerprint",
-    "follow",
-    "operate",
-    "restore",
-    "standings",
+    "settings_of",
+    "signal_rows",
 ]

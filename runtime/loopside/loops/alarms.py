@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from loopside.arrays import Floats, Mask
+from loopside.arrays import Mask
 from loopside.control.rows import Stateful, column
-from loopside.loops.changes import CALM_TIME, Change
+from loopside.loops.blocks.block import Scan
+from loopside.loops.changes import CLEAR_TIME, Change
 from loopside.loops.readings import Signal
 from loopside.loops.spec import LoopSpec
+from loopside.loops.state_table import IN_CHARGE
 from loopside.loops.states import Alarm
 
 _MESSAGES = {
@@ -32,33 +34,34 @@ class Alarms(Stateful):
         self._specs = specs
         limits = [(s.alarms.low, s.alarms.high, s.alarms.deviation) for s in specs]
         self._low, self._high, self._deviation = np.array(limits, dtype=float).T
-        self._tagged = np.array([(bool(s.setpoint_node), bool(s.feedforward)) for s in specs])
-        self._in_use = np.column_stack([~np.isnan(np.array(limits, dtype=float)), self._tagged])
+        tagged = np.array([(bool(s.setpoint_node), bool(s.feedforward)) for s in specs])
+        self._in_use = np.column_stack([~np.isnan(np.array(limits, dtype=float)), tagged])
         self._any = bool(self._in_use.any())
         self._deadband = np.zeros((len(specs), len(Alarm)))
         self._deadband[:, :3] = column(spec.alarms.deadband for spec in specs)[:, None]
-        self._on_delay = np.full_like(self._deadband, CALM_TIME)
+        self._on_delay = np.full_like(self._deadband, CLEAR_TIME)
         self._on_delay[:, :3] = column(spec.alarms.delay for spec in specs)[:, None]
         self._pending = np.full_like(self._deadband, -np.inf)
         self.active: Mask = np.zeros(self._deadband.shape, dtype=bool)
         """A row for each loop, and a column for each `Alarm`."""
 
-    def watch(
-        self, values: Floats, setpoint: Floats, auto: Mask, elapsed: float
-    ) -> Iterator[Change]:
-        """`values` are those of `Sensors`. Only a loop in `auto` can deviate."""
+    def watch(self, scan: Scan) -> Iterator[Change]:
+        """Only a loop that is in charge of its output can deviate."""
         if not self._any and not self.active.any():
             return
-        pv = values[Signal.PV]
-        deviation = np.where(auto, np.abs(pv - setpoint) - self._deviation, -np.inf)
-        tags = np.where(np.isnan(values[[Signal.SETPOINT, Signal.FEEDFORWARD]]), 1.0, -1.0)
+        pv = scan.values[Signal.PV]
+        error = np.abs(pv - scan.setpoint)
+        deviation = np.where(IN_CHARGE[scan.state], error - self._deviation, -np.inf)
+        tags = np.where(np.isnan(scan.values[[Signal.SETPOINT, Signal.FEEDFORWARD]]), 1.0, -1.0)
         past = np.column_stack([self._low - pv, pv - self._high, deviation, *tags])
         past[~self._in_use] = -np.inf
-        self._pending = np.where(past > 0, np.maximum(self._pending + elapsed, 0), -np.inf)
+        self._pending = np.where(past > 0, np.maximum(self._pending + scan.elapsed, 0), -np.inf)
         begun = self._pending >= self._on_delay * (1 - 1e-9)
-        before, self.active = self.active, begun | (self.active & ~(past <= -self._deadband))
+        before = self.active
+        self.active = begun | (before & ~(past <= -self._deadband))
         for row, kind in np.argwhere(before != self.active).tolist():
-            spec, alarm = self._specs[row], Alarm(kind)
+            spec = self._specs[row]
+            alarm = Alarm(kind)
             if self.active[row, kind]:
                 text = _MESSAGES[alarm].format(pv=pv[row], limits=spec.alarms)
                 yield Change(spec.name, "alarm", f"alarm: {text}", None, str(alarm), True)

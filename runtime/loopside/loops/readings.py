@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from loopside.arrays import Floats, Ints
-from loopside.loops.states import Quality, Word
+from loopside.loops.states import NamedEnum, Quality
 
 
-class Signal(Word):
-    """The tags that a loop can read."""
+class Signal(NamedEnum):
+    """The first rows of `Readings`. `signal_rows` numbers those that only some banks have."""
 
     PV = 0
     OUTPUT = 1
@@ -23,7 +23,7 @@ class Signal(Word):
 
 @dataclass(slots=True)
 class Readings:
-    """Each array has a row for each `Signal` and a column for each loop."""
+    """Each array has a row for each signal and a column for each loop."""
 
     values: Floats
     quality: Ints
@@ -32,6 +32,6 @@ class Readings:
     """False while the PLC's program has not been seen to run."""
 
     @classmethod
-    def missing(cls, count: int, quality: Quality) -> Self:
-        shape = (len(Signal), count)
+    def missing(cls, count: int, quality: Quality, signals: int = len(Signal)) -> Self:
+        shape = (signals, count)
         return cls(np.full(shape, np.nan), np.full(shape, quality), running=False)

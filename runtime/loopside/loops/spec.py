@@ -1,5 +1,7 @@
 """Everything that defines a loop. Times are seconds; node ids are opaque text here."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -41,7 +43,7 @@ class PvSpec:
 class OutputSpec:
     range: Range
     node: str = ""
-    """Empty where the output is the set point of an inner loop."""
+    """Empty where there is an `inner` loop."""
     unit: str = ""
     rate: float | None = None
     """The fastest move, in output units a second."""
@@ -52,6 +54,15 @@ class OutputSpec:
     scale: Scale = Scale()
     """Of the output's tag and of its readback."""
     safe: float | None = None
+    inner: str | None = None
+    """The loop whose set point this output is, in a cascade."""
+
+    @property
+    def plausible(self) -> Range:
+        """The PLC may apply more than we would, but a number beyond these is a failed read."""
+        low, high = self.range
+        margin = 3 * max(high - low, abs(low), abs(high))
+        return low - margin, high + margin
 
 
 @dataclass(frozen=True)
@@ -104,6 +115,8 @@ class LoopSpec:
     fault: FaultPolicy = FaultPolicy()
     alarms: AlarmSpec = AlarmSpec()
     stop: Literal["hold", "safe"] = "hold"
+    controller_nodes: tuple[tuple[str, str], ...] = ()
+    """The name and the node of each of the design's `signals`."""
 
     @property
     def has_controller(self) -> bool:
@@ -116,13 +129,24 @@ class LoopSpec:
         return bool(self.setpoint_node or self.outer)
 
     @property
+    def setpoint_source(self) -> str | None:
+        """Where a remote set point comes from, in words."""
+        if self.outer:
+            return f"the loop {self.outer}"
+        return self.setpoint_node and f"the tag {self.setpoint_node}"
+
+    @property
+    def setpoint_limits(self) -> Range:
+        return self.setpoint_range or (-math.inf, math.inf)
+
+    @property
     def plant(self) -> Model | None:
         """What the controller acts on, where that is more than its model: the PV's filter too."""
         model = self.design.model
         return model.behind(self.pv.filter) if model and self.pv.filter else None
 
-    def nodes(self) -> dict[Signal, str]:
-        """The node of each signal that the loop has."""
+    def nodes(self) -> dict[str, str]:
+        """The node of each signal that the loop has, by the signal's name."""
         given = {
             Signal.PV: self.pv.node,
             Signal.OUTPUT: self.output.node,
@@ -132,7 +156,8 @@ class LoopSpec:
             Signal.SETPOINT: self.setpoint_node,
             Signal.FEEDFORWARD: self.feedforward.node if self.feedforward else None,
         }
-        return {signal: node for signal, node in given.items() if node}
+        own = {f"controller.{name}": node for name, node in self.controller_nodes}
+        return {str(signal): node for signal, node in given.items() if node} | own
 
     def same_as(self, other: "LoopSpec") -> bool:
         mine, theirs = ((d.settings, d.model, d.period) for d in (self.design, other.design))
@@ -145,3 +170,9 @@ class LoopSpec:
             for s in (self, other)
         )
         return mine == theirs
+
+
+def signal_rows(specs: Iterable[LoopSpec]) -> dict[str, int]:
+    """The row of a bank's `Readings` for each name that its loops' `nodes` use."""
+    names = [*map(str, Signal), *(name for spec in specs for name in spec.nodes())]
+    return {name: row for row, name in enumerate(dict.fromkeys(names))}

@@ -1,22 +1,31 @@
 """The words that describe a loop. Arrays hold their numbers; users see their names."""
 
 from enum import EnumType, IntEnum
+from typing import Self
 
 
-class _QuickToMiss(EnumType):
+class _FastLookupType(EnumType):
     """numpy probes each operand's type for hooks. Python 3.11's enums take 1 us to deny each."""
 
     __getattr__ = type.__getattribute__
 
 
-class Word(IntEnum, metaclass=_QuickToMiss):
+class NamedEnum(IntEnum, metaclass=_FastLookupType):
     """An enumeration that prints as its name in lower case."""
 
     def __str__(self) -> str:
         return self.name.lower()
 
+    @classmethod
+    def named(cls, name: object) -> Self:
+        """The member that prints as `name`, or `ValueError`."""
+        for member in cls:
+            if name is member or name == str(member):
+                return member
+        raise ValueError(f"it must be one of {', '.join(map(str, cls))}")
 
-class Mode(Word):
+
+class Mode(NamedEnum):
     """What the operator has asked for, from the most active to the least."""
 
     AUTO = 0
@@ -24,7 +33,7 @@ class Mode(Word):
     SHADOW = 2
 
 
-class Quality(Word):
+class Quality(NamedEnum):
     """How far the PV can be trusted."""
 
     GOOD = 0
@@ -35,21 +44,22 @@ class Quality(Word):
     DISCONNECTED = 5
 
 
-class Fault(Word):
+class Fault(NamedEnum):
     """Why a loop cannot control. Where several hold, the highest counts."""
 
     NONE = 0
     NO_SETPOINT = 1
-    BAD_PV = 2
-    BAD_SPEED = 3
-    NO_FLOW = 4
-    WRITE_REFUSED = 5
-    BAD_OUTPUT = 6
-    PLC_STOPPED = 7
-    DISCONNECTED = 8
+    BAD_SIGNAL = 2
+    BAD_PV = 3
+    BAD_SPEED = 4
+    NO_FLOW = 5
+    WRITE_REFUSED = 6
+    BAD_OUTPUT = 7
+    PLC_STOPPED = 8
+    DISCONNECTED = 9
 
 
-class Action(Word):
+class State(NamedEnum):
     """What a loop does on a scan."""
 
     WAITING = 0
@@ -69,7 +79,7 @@ class Action(Word):
     """Follows the output in force and writes nothing, because it does not own the device."""
 
 
-class Alarm(Word):
+class Alarm(NamedEnum):
     LOW = 0
     HIGH = 1
     DEVIATION = 2

@@ -1,54 +1,48 @@
-"""A bank's loops as they stood after a scan, for other threads to read."""
+"""All that can be seen of a bank from outside."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 from loopside.arrays import Floats, Ints, Mask
-from loopside.loops.bank import LoopBank
 from loopside.loops.spec import LoopSpec
-from loopside.loops.steptest import Phase
+from loopside.loops.states import NamedEnum
 
 
 @dataclass(frozen=True, slots=True)
 class BankView:
-    """Each array has an element for each spec, and is NaN where there is no value."""
+    """Each array has an element for each spec, and is NaN where there is no value.
+
+    Nothing in it ever changes, so another thread may keep it.
+    """
 
     specs: tuple[LoopSpec, ...]
+    requested_mode: Ints
     mode: Ints
-    action: Ints
+    """`requested_mode`, but manual while a driver has the loop."""
+    state: Ints
     fault: Ints
     quality: Ints
     alarms: Mask
     """A column for each `Alarm`."""
     target: Floats
+    chosen: Mask
+    """True where an operator gave the set point."""
     setpoint: Floats
     """On its ramp towards `target`."""
+    setpoint_limits: Floats
+    """A row of low limits, and a row of high ones."""
     pv: Floats
     output: Floats
+    """What was written; in shadow, what would have been; otherwise what is in force."""
+    sent: Floats
     applied: Floats
+    no_permit: Mask
     limited: Mask
+    engaged: Mask
+    """True where the heartbeat should tell the PLC that we are there to control."""
+    stopped: Mask
+    """True where the loop is stopping, or has passed to another bank."""
     delay: Floats
     residual: Floats
-    tests: Mapping[int, Phase]
-    """By row, for the loops under a step test."""
-
-    @classmethod
-    def of(cls, bank: LoopBank) -> Self:
-        return cls(
-            specs=bank.specs,
-            mode=bank.acting_mode,
-            action=bank.action,
-            fault=bank.fault,
-            quality=bank.sensors.quality,
-            alarms=bank.alarms.active,
-            target=bank.setpoints.target,
-            setpoint=bank.setpoint,
-            pv=bank.pv,
-            output=bank.output,
-            applied=bank.actuators.applied,
-            limited=bank.actuators.limited,
-            delay=bank.controllers.delay,
-            residual=bank.controllers.residual,
-            tests={row: test.phase for row, test in bank.tests.by_row.items()},
-        )
+    drivers: Mapping[int, NamedEnum]
+    """By row, the phase of each driver."""

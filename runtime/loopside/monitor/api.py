@@ -12,9 +12,9 @@ from pydantic import BaseModel, ConfigDict, FiniteFloat, NonNegativeInt, Validat
 
 from loopside.errors import InputError
 from loopside.loops import Command, Mode
-from loopside.loops.steptest import Request, Shape
 from loopside.monitor.status import status
 from loopside.monitor.watched import Outcome, Watched
+from loopside.steptest import Request, Shape
 
 _BODY = 'send JSON with any of "setpoint" and "output" (numbers) and "mode" (auto, manual, shadow)'
 
@@ -58,7 +58,8 @@ def refusal(kind: type[web.HTTPError], message: str) -> web.HTTPError:
 
 class Api:
     def __init__(self, runtime: Watched, token: str) -> None:
-        self._runtime, self._expected = runtime, f"Bearer {token}".encode()
+        self._runtime = runtime
+        self._expected = f"Bearer {token}".encode()
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -94,7 +95,8 @@ class Api:
         return await _answer(self._runtime.reload(self._authorised(request)))
 
     async def _start_test(self, request: web.Request) -> web.Response:
-        by, body = self._authorised(request), await _parsed(request, _Test)
+        by = self._authorised(request)
+        body = await _parsed(request, _Test)
         wanted = Request(**body.model_dump(exclude={"loop", "dry_run"}))
         try:
             job = self._runtime.start_test(body.loop, wanted, by, dry_run=body.dry_run)
@@ -103,10 +105,12 @@ class Api:
             raise refusal(web.HTTPNotFound, f"no loop {body.loop!r} is running") from None
 
     async def _renew_test(self, request: web.Request) -> web.Response:
-        by, body = self._authorised(request), await _parsed(request, _Renewal)
-        name, abort = request.match_info["id"], f"stopped {by}" if body.abort else None
+        by = self._authorised(request)
+        body = await _parsed(request, _Renewal)
+        abort = f"stopped {by}" if body.abort else None
         try:
-            return await _answer(self._runtime.renew_test(name, body.since, abort))
+            job = self._runtime.renew_test(request.match_info["id"], body.since, abort)
+            return await _answer(job)
         except KeyError:
             raise refusal(web.HTTPNotFound, "this runtime knows no such step test") from None
 

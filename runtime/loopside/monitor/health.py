@@ -8,7 +8,7 @@ GRACE = 30.0
 """Seconds by which a scan may be overdue. It is well past what a frozen server can cost."""
 
 
-def ailments(scanners: Sequence[DeviceScanner], now: float) -> Iterator[str]:
+def stalls(scanners: Sequence[DeviceScanner], now: float) -> Iterator[str]:
     """Reasons to restart the runtime. A PLC that is away is not one: scans go on without it."""
     for scanner in scanners:
         for group in scanner.groups:
@@ -17,19 +17,19 @@ def ailments(scanners: Sequence[DeviceScanner], now: float) -> Iterator[str]:
                 yield f"{scanner.spec.name}: no scan for {now - since:.0f} s"
 
 
-def hindrances(scanners: Sequence[DeviceScanner], now: float) -> Iterator[str]:
+def reasons_not_ready(scanners: Sequence[DeviceScanner], now: float) -> Iterator[str]:
     """Reasons why some device is not under control."""
-    yield from ailments(scanners, now)
+    yield from stalls(scanners, now)
     for scanner in scanners:
         if not scanner.connection.connected:
             yield f"{scanner.spec.name}: not connected"
-        elif problems := [text for loop, text in scanner.groups[0].rack.problems if loop is None]:
+        elif problems := [text for loop, text in scanner.groups[0].loops.problems if loop is None]:
             yield f"{scanner.spec.name}: {problems[0]}"
-        elif beats := [n for g in scanner.groups for n in g.rack.wiring.heartbeats.failing]:
+        elif beats := [n for g in scanner.groups for n in g.loops.wiring.heartbeats.failing]:
             yield f"{scanner.spec.name}: the heartbeat {beats[0]} cannot be written"
-        elif not scanner.life.running:
+        elif not scanner.alive.running:
             yield f"{scanner.spec.name}: the PLC's program is not seen to run"
         elif not all(group.scans for group in scanner.groups):
             yield f"{scanner.spec.name}: no scan yet"
-        elif scanner.standby and (hindrance := scanner.standby.hindrance):
-            yield f"{scanner.spec.name}: {hindrance}"
+        elif reason := scanner.gate.not_ready:
+            yield f"{scanner.spec.name}: {reason}"

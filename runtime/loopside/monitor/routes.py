@@ -8,7 +8,7 @@ from aiohttp import web
 from loopside.monitor.api import Api
 from loopside.monitor.console import Console
 from loopside.monitor.guard import guard
-from loopside.monitor.health import ailments, hindrances
+from loopside.monitor.health import reasons_not_ready, stalls
 from loopside.monitor.metrics import CONTENT_TYPE, Exposition
 from loopside.monitor.watched import Watched
 
@@ -24,10 +24,10 @@ def application(runtime: Watched, token: str, names: Collection[str] = ()) -> we
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
     async def health(_: web.Request) -> web.Response:
-        return _verdict(ailments(runtime.scanners, time.monotonic()))
+        return _probe_result(stalls(runtime.scanners, time.monotonic()))
 
     async def readiness(_: web.Request) -> web.Response:
-        return _verdict(hindrances(runtime.scanners, time.monotonic()))
+        return _probe_result(reasons_not_ready(runtime.scanners, time.monotonic()))
 
     app = web.Application(client_max_size=MAX_BODY)
     api = Api(runtime, token)
@@ -38,6 +38,6 @@ def application(runtime: Watched, token: str, names: Collection[str] = ()) -> we
     return app
 
 
-def _verdict(reasons: Iterable[str]) -> web.Response:
+def _probe_result(reasons: Iterable[str]) -> web.Response:
     text = "".join(f"{reason}\n" for reason in reasons)
     return web.Response(text=text or "ok\n", status=503 if text else 200)

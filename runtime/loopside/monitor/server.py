@@ -22,7 +22,8 @@ class HttpServer:
         self, runtime: Watched, token: str, host: str, port: int, names: Collection[str] = ()
     ) -> None:
         self._app = application(runtime, token, (host, *names))
-        self._host, self._port = host, port
+        self._host = host
+        self._port = port
         self._ending: Future[None] = Future()
 
     def __enter__(self) -> Self:

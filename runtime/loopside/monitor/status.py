@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from loopside.loops import Action, Alarm, BankView, Fault, Mode, Quality
+from loopside.loops import Alarm, BankView, Fault, Mode, Quality, State
 from loopside.monitor.watched import Watched
 from loopside.scan import DeviceScanner, ScanGroup
 
@@ -28,18 +28,13 @@ def status(runtime: Watched) -> dict[str, Any]:
 
 def _device(scanner: DeviceScanner) -> dict[str, Any]:
     connected = scanner.connection.connected
-    state = {"connected": connected, "running": connected and scanner.life.running}
-    if standby := scanner.standby:
-        return state | {
-            "role": "owner" if standby.owner else "standby",
-            "owner": standby.owner_name,
-            "hindrance": standby.hindrance,
-        }
-    return state
+    running = connected and scanner.alive.running
+    return {"connected": connected, "running": running, **scanner.gate.status}
 
 
 def _loops(device: str, group: ScanGroup) -> Iterator[tuple[str, dict[str, Any]]]:
-    view, counts = group.view, {"scans": group.scans, "overruns": group.overruns}
+    view = group.view
+    counts = {"scans": group.scans, "overruns": group.overruns}
     for row, spec in enumerate(view.specs):
         yield spec.name, loop_status(device, view, row) | counts
 
@@ -49,7 +44,7 @@ def loop_status(device: str, view: BankView, row: int) -> dict[str, Any]:
     return {
         "device": device,
         "mode": str(Mode(view.mode[row])),
-        "state": str(Action(view.action[row])),
+        "state": str(State(view.state[row])),
         "quality": str(Quality(view.quality[row])),
         "fault": str(Fault(view.fault[row])) if view.fault[row] else None,
         "alarms": [str(alarm) for alarm in Alarm if view.alarms[row, alarm]],
@@ -58,7 +53,7 @@ def loop_status(device: str, view: BankView, row: int) -> dict[str, Any]:
         "output_unit": spec.output.unit,
         "setpoint_range": spec.setpoint_range,
         "output_range": spec.output.range,
-        "steptest": str(view.tests[row]) if row in view.tests else None,
+        "steptest": str(view.drivers[row]) if row in view.drivers else None,
         "remote": spec.remote,
     }
 

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 from loopside.diagnosis import Assessment
 from loopside.loops import Change, Command, LoopSpec
-from loopside.loops.steptest import Request
 from loopside.peaks import Stretch
 from loopside.scan import DeviceScanner, Event
+from loopside.steptest import Request
 
 
 class HistoryCounts(Protocol):

@@ -11,10 +11,10 @@ from typing import Self
 from loopside.diagnosis import Assessment
 from loopside.errors import InputError, RunError
 from loopside.history.spaced import SpacedReader
-from loopside.loops import Action, LoopSpec
-from loopside.runtime.fleet import Fleet
-from loopside.runtime.recall import Recall
-from loopside.runtime.standing_findings import StandingFindings
+from loopside.loops import LoopSpec, State
+from loopside.runtime.confirmed_findings import ConfirmedFindings
+from loopside.runtime.devices import Devices
+from loopside.runtime.history_assessor import HistoryAssessor
 from loopside.scan import Event, Recorder, log_event
 
 log = logging.getLogger("loopside")
@@ -38,24 +38,25 @@ class _Watch:
     spec: LoopSpec
     since: float
     """On the wall clock. Earlier rows are another tuning's."""
-    findings: StandingFindings
+    findings: ConfirmedFindings
     due: float = 0.0
 
 
 class Assessor:
     """A context manager, which runs a thread of its own."""
 
-    def __init__(self, fleet: Fleet, recorder: Recorder) -> None:
-        self._fleet, self._recorder = fleet, recorder
+    def __init__(self, devices: Devices, recorder: Recorder) -> None:
+        self._devices = devices
+        self._recorder = recorder
         self.assessments: Mapping[str, Assessment] = {}
         """Replaced, never changed, so that another thread may read it."""
         self._watches: dict[str, _Watch] = {}
-        self._config = fleet.config
+        self._config = devices.config
         self._reader: SpacedReader | None = None
         self._started = time.time()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="diagnosis", daemon=True)
-        self._paid = 0.0
+        self._counted = 0.0
         self._failed = False
 
     def __enter__(self) -> Self:
@@ -66,11 +67,11 @@ class Assessor:
         self._stopping.set()
         self._thread.join(_STOP_WAIT)  # it only reads, so one that waits on a database is left
 
-    def go_round(self, now: float) -> None:
+    def assess_due(self, now: float) -> None:
         """Assess each loop that is due at `now`, on the monotonic clock."""
         self._follow_config()
-        for scanner in self._fleet.scanners.values():
-            if not scanner.owner:
+        for scanner in self._devices.scanners.values():
+            if not scanner.gate.owner:
                 self._leave_to_the_owner(scanner.spec.loops)
                 continue
             for group in scanner.groups:
@@ -80,10 +81,10 @@ class Assessor:
                     if watch is None or now < watch.due:
                         continue
                     every = self._config.history.every
-                    recall = Recall(watch.spec, scanner.spec.time_scale, every, ROWS)
-                    watch.due = now + min(max(recall.steps()[0] * ROWS / 20, SOONEST), LATEST)
-                    ours = group.view.action[row : row + 1].tolist() != [Action.TRACKING]
-                    if found := self._assess(recall, watch) if ours else _NOT_OURS:
+                    assessor = HistoryAssessor(watch.spec, scanner.spec.time_scale, every, ROWS)
+                    watch.due = now + min(max(assessor.steps()[0] * ROWS / 20, SOONEST), LATEST)
+                    ours = group.view.state[row : row + 1].tolist() != [State.TRACKING]
+                    if found := self._assess(assessor, watch) if ours else _NOT_OURS:
                         self._publish(watch, scanner.spec.name, found)
                     self._rest()
 
@@ -96,11 +97,11 @@ class Assessor:
         with contextlib.suppress(_StoppedError), contextlib.closing(self):
             self._follow_config()
             while not self._stopping.wait(SOONEST):
-                self.go_round(time.monotonic())
+                self.assess_due(time.monotonic())
 
     def _follow_config(self) -> None:
         """A loop that a reload has changed is judged afresh, and its findings end in due course."""
-        config = self._fleet.config
+        config = self._devices.config
         if config is self._config and self._watches:
             return
         since = time.time() if self._watches else self._started
@@ -110,25 +111,29 @@ class Assessor:
             if old and old.spec.same_as(spec):
                 watches[name] = old
             else:
-                watches[name] = _Watch(spec, since, old.findings if old else StandingFindings(name))
-        self._config, self._watches = config, watches
+                watches[name] = _Watch(
+                    spec, since, old.findings if old else ConfirmedFindings(name)
+                )
+        self._config = config
+        self._watches = watches
         self.assessments = {n: each for n, each in self.assessments.items() if n in watches}
 
     def _leave_to_the_owner(self, loops: Sequence[LoopSpec]) -> None:
         names = {spec.name for spec in loops} & self.assessments.keys()
         for name in names & self._watches.keys():
-            self._watches[name].findings = StandingFindings(name)
+            self._watches[name].findings = ConfirmedFindings(name)
         self.assessments = {n: each for n, each in self.assessments.items() if n not in names}
 
-    def _assess(self, recall: Recall, watch: _Watch) -> Assessment | None:
+    def _assess(self, assessor: HistoryAssessor, watch: _Watch) -> Assessment | None:
         """None if it failed. The history's writer reports an outage, so this does not."""
-        name, now = watch.spec.name, time.time()
+        name = watch.spec.name
+        now = time.time()
         watch.since = min(watch.since, now)  # the wall clock can step back
-        since = max(watch.since, now - ROWS * max(recall.steps()))
+        since = max(watch.since, now - ROWS * max(assessor.steps()))
         try:
             self._reader = self._reader or SpacedReader(self._config.history.url).__enter__()
             self._rest()
-            return recall.assess(self._reader, since, now, latest=True, pause=self._rest)[0]
+            return assessor.assess(self._reader, since, now, latest=True, pause=self._rest)[0]
         except (InputError, RunError):
             self.close()
             last = self.assessments.get(name, Assessment())
@@ -154,9 +159,9 @@ class Assessor:
 
     def _rest(self) -> None:
         """Sleep off the processor time used since the last rest, which also frees the GIL."""
-        used = time.thread_time() - self._paid
+        used = time.thread_time() - self._counted
         if used > 5e-4:
-            self._paid += used
+            self._counted += used
             self._stopping.wait(used * (1 / SHARE - 1))
         if self._stopping.is_set():
             raise _StoppedError

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from loopside.config import Config, load_config, vet
 from loopside.errors import InputError
-from loopside.loops import Change, LoopSpec, Standing
+from loopside.loops import Change, LoopSpec, OperatorSettings
 
 _FIXED = ("history", "http", "state")
 
@@ -33,8 +33,8 @@ def read_again(old: Config) -> tuple[Config, dict[str, tuple[str | None, str | N
 
 def changes_made(
     differences: Mapping[str, tuple[str | None, str | None]],
-    before: Mapping[str, Standing],
-    after: Mapping[str, Standing],
+    before: Mapping[str, OperatorSettings],
+    after: Mapping[str, OperatorSettings],
 ) -> Iterator[Change]:
     """Each edit of the file, and what it did to a mode or set point that an operator had set."""
     for loop, (old, new) in differences.items():

@@ -17,24 +17,23 @@ from loopside.diagnosis import Assessment
 from loopside.errors import InputError
 from loopside.history import History, Reader
 from loopside.loops import Command, LoopSpec
-from loopside.loops.steptest import Request
 from loopside.monitor import HttpServer, Outcome
-from loopside.runtime.alone import alone
 from loopside.runtime.assessor import Assessor
 from loopside.runtime.claim import claimed, publish_address
-from loopside.runtime.fleet import NOT_RUNNING, Fleet
-from loopside.runtime.keeper import Keeper
+from loopside.runtime.devices import NOT_RUNNING, Devices
 from loopside.runtime.reloading import changes_made, read_again
 from loopside.runtime.saved_state import SavedState
-from loopside.runtime.steptests import StepTests
+from loopside.runtime.single_loop import only_one_loop
+from loopside.runtime.state_saver import StateSaver
 from loopside.runtime.systemd import Notifier
 from loopside.scan import DeviceScanner, Event, log_event
+from loopside.steptest import Request, StepTests
 
 log = logging.getLogger("loopside")
 
 T = TypeVar("T")
 
-_UNHEARD = "the database is out of reach: until it is back, a takeover would undo this change"
+_NOT_SHARED = "the database is out of reach: until it is back, a takeover would undo this change"
 _ONLY_FOR_A_TEST = (
     "this runtime was started for a step test, and ends with it. "
     "The test is now aborted: then use `loopside run`."
@@ -49,8 +48,9 @@ class Runtime:
 
         With `only`, it serves step tests of that one loop, and leaves the saved modes alone.
         """
-        self._warm, self._only = warm and only is None, only
-        config = config if only is None else alone(config, only)
+        self._warm = warm and only is None
+        self._only = only
+        config = config if only is None else only_one_loop(config, only)
         self._warned = [name for name, warnings in vet(config).items() if warnings]
         wanted = config.history
         self.history = History(
@@ -58,22 +58,22 @@ class Runtime:
         )
         self.past = Reader(wanted.url)
         self.instance = uuid.uuid4().hex
-        self._fleet = Fleet(config.without_lines(), self.history)
+        self._devices = Devices(config.without_lines(), self.history)
         self._saved = SavedState(config.state.loops)
-        self._keeper = Keeper(self._fleet, self._saved)
-        self._steptests = StepTests(self._fleet)
-        self._assessor = Assessor(self._fleet, self.history)
+        self._saver = StateSaver(self._devices, self._saved)
+        self._steptests = StepTests(self._devices, config.state.steptests)
+        self._assessor = Assessor(self._devices, self.history)
         self._systemd = Notifier(lambda: self.scanners)
         self._reloading = asyncio.Lock()
         self._loop: asyncio.AbstractEventLoop | None = None
 
     @property
     def config(self) -> Config:
-        return self._fleet.config
+        return self._devices.config
 
     @property
     def scanners(self) -> Sequence[DeviceScanner]:
-        return list(self._fleet.scanners.values())
+        return list(self._devices.scanners.values())
 
     @property
     def assessments(self) -> Mapping[str, Assessment]:
@@ -91,7 +91,7 @@ class Runtime:
             resources.enter_context(HttpServer(self, token, http.host, http.port, http.hosts))
             resources.enter_context(self.history)
             self._note("started", f"loopside {version('loopside')} runs {self.config.path}")
-            self._fleet.restore(saved)
+            self._devices.restore(saved)
             if self._only is None:
                 resources.enter_context(self._assessor)
             self._steptests.resume(keep_others=self._only is not None)
@@ -116,24 +116,24 @@ class Runtime:
             more = f" and {len(self._warned) - 1} more" if self._warned[1:] else ""
             log.warning("`loopside check` has warnings for %s%s", self._warned[0], more)
         self._loop = asyncio.get_running_loop()
-        modes_kept = self._keeper.keeping() if self._only is None else contextlib.nullcontext()
+        saving_modes = self._saver.saving() if self._only is None else contextlib.nullcontext()
         try:
-            async with modes_kept, self._steptests.keeping(), self._systemd.notifying():
-                await self._fleet.run(duration)
+            async with saving_modes, self._steptests.saving(), self._systemd.notifying():
+                await self._devices.run(duration)
         finally:
             self._loop = None
-        if self._fleet.refusal:
-            raise InputError(f"{self.config.path}: {self._fleet.refusal}")
+        if self._devices.refusal:
+            raise InputError(f"{self.config.path}: {self._devices.refusal}")
 
     def stop(self) -> None:
         self._systemd.stopping()
-        self._fleet.stop()
+        self._devices.stop()
 
-    async def stop_once_restored(self, reason: str, patience: float) -> None:
-        """Abort the step tests, and wait up to `patience` seconds for a PLC that is away."""
+    async def stop_once_restored(self, reason: str, timeout: float) -> None:
+        """Abort the step tests, and wait up to `timeout` seconds for a PLC that is away."""
         self._steptests.close(reason)
-        limit = time.monotonic() + patience
-        while self._steptests.busy and time.monotonic() < limit:  # noqa: ASYNC110
+        limit = time.monotonic() + timeout
+        while self._steptests.running and time.monotonic() < limit:  # noqa: ASYNC110
             await asyncio.sleep(0.05)
         self.stop()
 
@@ -175,30 +175,29 @@ class Runtime:
 
     async def _command(self, loop: str, command: Command, by: str) -> Outcome:
         self._refuse_if_only_testing()
-        async with self._fleet.settled:
-            changes = self._fleet.operate(loop, command, by)
-            standby = self._fleet.find(loop)[0].standby
-        await self._keeper.save()
-        unheard = _UNHEARD if standby and standby.lease.report.failure else None
-        return Outcome(changes, self._saved.failure or unheard)
+        async with self._devices.settled:
+            changes = self._devices.operate(loop, command, by)
+            gate = self._devices.find(loop)[0].gate
+        await self._saver.save()
+        return Outcome(changes, self._saved.failure or (_NOT_SHARED if gate.isolated else None))
 
     async def _reload(self, by: str) -> Outcome:
         self._refuse_if_only_testing()
         try:
             async with self._reloading:
                 config, differences = await asyncio.to_thread(read_again, self.config)
-                before = self._fleet.standings() if differences else {}
-                await self._fleet.reconfigure(config)
+                before = self._devices.settings() if differences else {}
+                await self._devices.reconfigure(config)
         except InputError as refusal:
             first = str(refusal).splitlines()[0]
             self._note("reload", f"reload refused, nothing changed: {first}", abnormal=True)
             raise
-        after = self._fleet.standings() if differences else {}
+        after = self._devices.settings() if differences else {}
         changes = list(changes_made(differences, before, after))
         for change in changes:
             log_event(Event(time.time(), **vars(change)), self.history)
         self._note("reload", f"reloaded {config.path}, {by}")
-        await self._keeper.save()
+        await self._saver.save()
         return Outcome(changes, self._saved.failure)
 
     def _refuse_if_only_testing(self) -> None:

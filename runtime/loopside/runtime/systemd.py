@@ -12,7 +12,7 @@ import sys
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 
 from loopside.escaping import for_terminal
-from loopside.monitor.health import ailments, hindrances
+from loopside.monitor.health import reasons_not_ready, stalls
 from loopside.scan import DeviceScanner
 from loopside.scan.group import SAFE_WITHIN
 
@@ -69,10 +69,10 @@ class Notifier:
     def _report(self, now: float) -> Iterator[str]:
         scanners = self._scanners()
         self._ready |= all(group.scans for scanner in scanners for group in scanner.groups)
-        stalls = list(ailments(scanners, now))
-        if self._ready and not stalls:
+        stalled = list(stalls(scanners, now))
+        if self._ready and not stalled:
             yield from ("READY=1", "WATCHDOG=1")
-        status = stalls[0] if stalls else next(hindrances(scanners, now), "scanning")
+        status = stalled[0] if stalled else next(reasons_not_ready(scanners, now), "scanning")
         yield "STATUS=" + for_terminal(status)[:_LONGEST_STATUS]
 
     def _send(self, *lines: str) -> None:

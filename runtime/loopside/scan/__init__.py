@@ -1,23 +1,26 @@
-"""Deadlines, and read -> compute -> write for a device."""
+"""Deadlines, and read, update, write for a device."""
 
-from loopside.scan.device import DeviceScanner
+from loopside.scan.counters import Count
+from loopside.scan.device import DeviceScanner, find_loop
+from loopside.scan.gate import HeartbeatReading, Write, WriteGate
 from loopside.scan.group import ScanGroup
 from loopside.scan.journal import Journal, log_event
 from loopside.scan.link import BAD, GOOD, UNCERTAIN, Link, LinkError, Session, TagInfo, TagSet
 from loopside.scan.records import Event, Recorder, ScanRecord
 from loopside.scan.spec import DeviceSpec
-from loopside.scan.tallies import Tally
-from loopside.scan.traffic import BOUNDS, Durations
+from loopside.scan.stats import BOUNDS, Durations
 
 __all__ = [
     "BAD",
     "BOUNDS",
     "GOOD",
     "UNCERTAIN",
+    "Count",
     "DeviceScanner",
     "DeviceSpec",
     "Durations",
     "Event",
+    "HeartbeatReading",
     "Journal",
     "Link",
     "LinkError",
@@ -27,6 +30,8 @@ __all__ = [
     "Session",
     "TagInfo",
     "TagSet",
-    "Tally",
+    "Write",
+    "WriteGate",
+    "find_loop",
     "log_event",
 ]

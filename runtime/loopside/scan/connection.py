@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from loopside.scan.alive import AliveCounter
+from loopside.scan.grid import now
 from loopside.scan.group import ScanGroup
 from loopside.scan.journal import Journal
-from loopside.scan.life_sign import LifeSign
 from loopside.scan.link import Link, LinkError, Session, TagSet
+from loopside.scan.spec import DeviceSpec
 from loopside.scan.time_scale import TimeScaleCheck
 from loopside.scan.wiring import Wiring
 
@@ -19,7 +21,8 @@ REBIND_EVERY = 1.0
 """Seconds between looks at tags that were unknown, as they are for a while after a restart."""
 REBIND_SHARE = 0.1
 """The largest share of the session's time that those looks may take."""
-LIFE_LOOKS, LIFE_LOOKS_APART = 10, 0.03
+ALIVE_READS = 10
+ALIVE_READS_APART = 0.03
 MAX_REASONS = 5
 """Distinct reasons for failing that are announced in one outage."""
 
@@ -29,13 +32,17 @@ class Connection:
         self,
         link: Link,
         groups: Callable[[], Sequence[ScanGroup]],
-        life: LifeSign,
+        spec: DeviceSpec,
+        alive: AliveCounter,
         journal: Journal,
     ) -> None:
-        self._link, self._groups = link, groups
-        self._life, self._journal = life, journal
+        self._link = link
+        self._groups = groups
+        self._time_scale = spec.time_scale
+        self._alive = alive
+        self._journal = journal
         self._session: Session | None = None
-        self._time_scale = TimeScaleCheck(journal)
+        self._time_scale_check = TimeScaleCheck(journal)
         self._lost = asyncio.Event()
         self._reasons: set[str] = set()
         self.connected = False
@@ -49,14 +56,15 @@ class Connection:
         """Run until cancelled, and then close the session."""
         wait = RETRY_FIRST
         while True:
-            began, least = asyncio.get_running_loop().time(), 0.0
+            began = now()
+            least = 0.0
             try:
                 await self._serve(await self._link.open())
             except LinkError as error:
                 least = error.retry_after
                 self.lose(error)
             self.tried.set()
-            if asyncio.get_running_loop().time() - began > RETRY_LONGEST:
+            if now() - began > RETRY_LONGEST:
                 wait = RETRY_FIRST
             await asyncio.sleep(max(wait, least))
             wait = min(2 * wait, RETRY_LONGEST)
@@ -82,18 +90,20 @@ class Connection:
         self._reasons.add(reason)
         self.connected = False
         for group in self._groups():
-            group.rack.detach()
+            group.loops.detach()
         self._lost.set()
 
     async def _serve(self, session: Session) -> None:
         try:
             self._lost.clear()
-            self._life.reset()
-            if not await self._keeps_our_time(session):
+            self._alive.reset()
+            first = self.gives_up and not self.sessions
+            if not await self._time_scale_check.accepts(session, self._time_scale, first=first):
                 return
             pause = await self._bind(session)
             self._session = session
-            self.connected, self.sessions = True, self.sessions + 1
+            self.connected = True
+            self.sessions += 1
             self._reasons.clear()
             self._journal.note("connected", "connected")
             self.tried.set()
@@ -109,38 +119,32 @@ class Connection:
             finally:
                 await closing  # a stop at this moment must not leave the session open in the PLC
 
-    async def _keeps_our_time(self, session: Session) -> bool:
-        group = self._groups()[0]
-        pace = group.bank.period / group.period
-        return await self._time_scale.admits(
-            session, pace, first=self.gives_up and not self.sessions
-        )
-
     async def _bind(self, session: Session) -> float:
         """Bind what needs it, and return the seconds to wait before doing so again."""
-        clock = asyncio.get_running_loop().time
-        began = clock()
-        needy = [(g, g.rack) for g in self._groups() if g.rack.tags is None or g.rack.tags.outdated]
-        bound = [await session.bind(rack.wiring.nodes) for _, rack in needy]
-        busy = clock() - began
+        began = now()
+        unbound = [
+            (g, g.loops) for g in self._groups() if g.loops.tags is None or g.loops.tags.outdated
+        ]
+        bound = [await session.bind(loops.wiring.nodes) for _, loops in unbound]
+        busy = now() - began
         if not self.connected:
-            await self._look_for_life(needy[0][1].wiring, bound[0])
-        for (group, rack), tags in zip(needy, bound, strict=True):
-            if group.rack is rack and not self._lost.is_set():
+            await self._wait_for_alive(unbound[0][1].wiring, bound[0])
+        for (group, loops), tags in zip(unbound, bound, strict=True):
+            if group.loops is loops and not self._lost.is_set():
                 group.attach(tags)
         return max(REBIND_EVERY, busy / REBIND_SHARE)
 
-    async def _look_for_life(self, wiring: Wiring, tags: TagSet) -> None:
+    async def _wait_for_alive(self, wiring: Wiring, tags: TagSet) -> None:
         """Give the PLC's program a moment to show that it runs, so that the first scan counts."""
         if wiring.alive is None:
             return
         wanted = np.arange(len(wiring.nodes)) == wiring.alive
-        for _ in range(LIFE_LOOKS):
+        for _ in range(ALIVE_READS):
             values, _ = await tags.read(wanted)
-            self._life.see(float(values[wiring.alive]), asyncio.get_running_loop().time())
-            if self._life.running:
+            self._alive.see(float(values[wiring.alive]), now())
+            if self._alive.running:
                 return
-            await asyncio.sleep(LIFE_LOOKS_APART)
+            await asyncio.sleep(ALIVE_READS_APART)
 
     async def _lost_within(self, seconds: float) -> bool:
         with contextlib.suppress(TimeoutError):

@@ -1,4 +1,4 @@
-"""Our proof of life: counters that go up in the same Write as the outputs."""
+"""The heartbeats: counters that go up in the same Write as the outputs."""
 
 from collections.abc import Iterator, Sequence
 from itertools import compress
@@ -15,10 +15,12 @@ class Heartbeats:
     """Each goes on from the value last read in its tag, and wraps to zero within its type."""
 
     def __init__(self, nodes: Sequence[str], places: Ints) -> None:
-        self.nodes, self._places = nodes, places
+        self.nodes = nodes
+        self._places = places
         self._highest = np.full(len(nodes), np.nan)
         self._read = np.full(len(nodes), np.nan)
         self._sent = np.full(len(nodes), np.nan)
+        self._count = np.nan
         self.refused: Mask = np.zeros(len(nodes), dtype=bool)
 
     def bound(self, info: Sequence[TagInfo]) -> None:
@@ -32,10 +34,17 @@ class Heartbeats:
     @property
     def highest(self) -> float:
         """The highest count of the last heartbeat, which is the device's. NaN if it is unusable."""
-        return float(self._highest[-1])
+        return float(self._highest[-1]) if self.nodes else np.nan
 
-    def see(self, values: Floats) -> None:
+    def see(self, values: Floats, statuses: Ints) -> None:
         self._read = values[self._places]
+        if self.nodes and statuses[self._places[-1]] < UNCERTAIN:
+            self._count = float(self._read[-1])
+
+    def take_count(self) -> float:
+        """The last heartbeat's count, if it was read as Good since the last call; else NaN."""
+        count, self._count = self._count, np.nan
+        return count
 
     def beat(self, values: Floats, due: Mask) -> None:
         """Add the next counts to a Write."""

@@ -1,9 +1,10 @@
 """What scans report. `loopside.history` stores it and `loopside.monitor` shows it."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 from loopside.arrays import Floats, Ints
+from loopside.loops import LoopBank
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,23 @@ class ScanRecord:
     """Values of `loopside.loops.Mode`."""
     quality: Ints
     """Values of `loopside.loops.Quality`."""
+
+    @classmethod
+    def of(cls, bank: LoopBank, time: float, device: str, period: float) -> Self:
+        view = bank.view
+        return cls(
+            time=time,
+            device=device,
+            period=period,
+            loops=bank.names,
+            setpoint=view.setpoint,
+            pv=view.pv,
+            output=view.output,
+            applied=view.applied,
+            delay=view.delay,
+            mode=view.mode,
+            quality=view.quality,
+        )
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ class TimeScaleCheck:
         self._journal = journal
         self._finding = ""
 
-    async def admits(self, session: Session, ours: float, *, first: bool) -> bool:
+    async def accepts(self, session: Session, ours: float, *, first: bool) -> bool:
         """Whether the session may be used. A mismatch in the `first` raises `InputError`."""
         theirs = await _served(session)
         if math.isclose(ours, 1 if theirs is None else theirs, rel_tol=1e-7):

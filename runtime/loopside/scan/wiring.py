@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from loopside.arrays import Floats, Ints, Mask
-from loopside.loops import LoopSpec, Quality, Readings, Signal
+from loopside.loops import LoopSpec, Quality, Readings, Signal, signal_rows
 from loopside.scan.heartbeats import Heartbeats
 from loopside.scan.link import TagInfo
 
 _QUALITY_BY_SEVERITY = np.array([Quality.GOOD, Quality.UNCERTAIN, Quality.BAD, Quality.BAD])
-_FROM_THE_PROGRAM = [Signal.PV, Signal.SPEED, Signal.SETPOINT, Signal.FEEDFORWARD]
+_HANDSHAKE = (Signal.OUTPUT, Signal.READBACK, Signal.PERMIT)
 
 
 class Wiring:
@@ -35,10 +35,12 @@ class Wiring:
         self.heartbeat = self._place[heartbeat] if heartbeat else None
         self.heartbeats = Heartbeats(beats, np.array([self._place[n] for n in beats], dtype=int))
         # A signal that a loop lacks points one past the end, where a blank is put.
-        self._places = np.full((len(Signal), len(specs)), len(self.nodes))
+        rows = signal_rows(specs)
+        self._from_program = [row for row in rows.values() if row not in _HANDSHAKE]
+        self._places = np.full((len(rows), len(specs)), len(self.nodes))
         for row, nodes in enumerate(used):
             for signal, node in nodes.items():
-                self._places[signal, row] = self._place[node]
+                self._places[rows[signal], row] = self._place[node]
         self._outputs = self._places[Signal.OUTPUT]
         self._always = np.zeros(len(self.nodes) + 1, dtype=bool)
         self._always[np.delete(self._places, Signal.OUTPUT, axis=0)] = True
@@ -53,8 +55,11 @@ class Wiring:
     def readings(self, values: Floats, statuses: Ints, running: bool) -> Readings:
         quality = np.append(_QUALITY_BY_SEVERITY[statuses >> 30], Quality.BAD)[self._places]
         if not running:
-            quality[_FROM_THE_PROGRAM] = Quality.STALE
+            quality[self._from_program] = Quality.STALE
         return Readings(np.append(values, np.nan)[self._places], quality, running)
+
+    def missing(self, quality: Quality) -> Readings:
+        return Readings.missing(len(self._specs), quality, len(self._places))
 
     def by_tag(self, writes: Floats, engaged: Mask, device_engaged: bool) -> Floats:
         """The loops' writes and the heartbeats that are due, with NaN for the other tags."""
@@ -76,8 +81,7 @@ class Wiring:
         """(loop, problem) for each tag that cannot be used. The device's own have no loop."""
         owners: list[tuple[str | None, dict[str, str | None]]] = [(None, self._counters)]
         for spec in self._specs:
-            roles = {signal.name.lower(): node for signal, node in spec.nodes().items()}
-            owners.append((spec.name, {**roles, "heartbeat": spec.output.heartbeat}))
+            owners.append((spec.name, {**spec.nodes(), "heartbeat": spec.output.heartbeat}))
         for owner, nodes in owners:
             for role, node in nodes.items():
                 if node and (problem := info[self._place[node]].problem):

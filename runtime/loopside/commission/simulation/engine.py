@@ -11,7 +11,7 @@ from loopside.commission.scenario.load import Scenario
 from loopside.commission.scenario.plant import NOMINAL
 from loopside.commission.simulation import timeline
 from loopside.control import Design
-from loopside.loops import Fault, LoopBank, LoopSpec, Quality, Readings
+from loopside.loops import Command, Fault, LoopBank, LoopSpec, Quality, Readings, signal_rows
 from loopside_plants import Plant
 
 
@@ -50,8 +50,8 @@ def simulate_plants(
 ) -> dict[str, Trends]:
     """As `simulate`, with every design on each of several plants, and still one array of loops."""
     specs = _specs(scenario, designs)
-    rigs = [_Rig(scenario, plant, len(specs)) for plant in plants]
-    bench = _Bench(specs, [rig.plant for rig in rigs])
+    runs = [_PlantRun(scenario, plant, len(specs)) for plant in plants]
+    loops = _WiredLoops(specs, [run.plant for run in runs])
     offset = timeline.levels(scenario, lambda event: event.offset, 0.0)
     pv, output = np.empty((2, len(offset), len(plants) * len(specs)))
     faults = np.zeros(pv.shape[1])
@@ -59,30 +59,30 @@ def simulate_plants(
     with np.errstate(all="ignore"):
         errors = (offset + timeline.noise(scenario)).tolist()
         # A loop's first scan only takes over the output that it finds, so it comes before time 0.
-        bench.scan(tuple(rig.rest_pv for rig in rigs), 0.0)
-        delay = bench.bank.controllers.delay.copy()
-        for scan, targets in enumerate(zip(*(rig.setpoint.tolist() for rig in rigs), strict=True)):
-            for rig in rigs:
-                rig.advance(scenario.period if scan else 0.0, scan)
-            pv[scan] = bench.scan(targets, errors[scan])
-            output[scan] = bench.output
-            faults += bench.bank.fault != Fault.NONE
+        loops.scan(tuple(run.rest_pv for run in runs), 0.0)
+        delay = loops.bank.view.delay.copy()
+        for scan, targets in enumerate(zip(*(run.setpoint.tolist() for run in runs), strict=True)):
+            for run in runs:
+                run.advance(scenario.period if scan else 0.0, scan)
+            pv[scan] = loops.scan(targets, errors[scan])
+            output[scan] = loops.output
+            faults += loops.bank.view.fault != Fault.NONE
         pv += offset[:, None]
     time = np.arange(len(offset), dtype=np.float64) * scenario.period
     faulted = faults * scenario.period
     return {
         plant: Trends(
             time=time,
-            setpoint=rig.setpoint,
+            setpoint=run.setpoint,
             offset=offset,
             pv=pv[:, own],
             output=output[:, own],
-            rest_pv=rig.rest_pv,
-            rest_output=rig.rest_output,
+            rest_pv=run.rest_pv,
+            rest_output=run.rest_output,
             delay=delay[own],
             faulted=faulted[own],
         )
-        for plant, rig, own in zip(plants, rigs, bench.shares, strict=True)
+        for plant, run, own in zip(plants, runs, loops.shares, strict=True)
     }
 
 
@@ -98,8 +98,8 @@ def _specs(scenario: Scenario, designs: Sequence[Design] | None) -> list[LoopSpe
     return [replace(loop, design=design, setpoint=None) for design in designs]
 
 
-class _Rig:
-    """Copies of one plant, and the events that befall it."""
+class _PlantRun:
+    """Copies of one plant, and the events that happen to it."""
 
     def __init__(self, scenario: Scenario, name: str, copies: int) -> None:
         self.plant = plant = scenario.plants[name].build(copies)
@@ -120,7 +120,7 @@ class _Rig:
         self.plant.advance(seconds)
 
 
-class _Bench:
+class _WiredLoops:
     """The same loops wired straight to each of some plants, as by a PLC that never fails."""
 
     def __init__(self, loops: Sequence[LoopSpec], plants: Sequence[Plant[Any]]) -> None:
@@ -128,17 +128,19 @@ class _Bench:
         self.bank = LoopBank(specs)
         self.shares = [slice(row, row + len(loops)) for row in range(0, len(specs), len(loops))]
         self._plants = plants
-        self._pv_tag, self._output_tag = specs[0].pv.node, specs[0].output.node
+        self._pv_tag = specs[0].pv.node
+        self._output_tag = specs[0].output.node
         self.output = self._read(self._output_tag)
         self._targets: tuple[float, ...] = ()
         self._accepted = np.ones(len(specs), dtype=bool)
-        self._readings = Readings.missing(len(specs), Quality.BAD)
+        rows = signal_rows(specs)
+        self._readings = Readings.missing(len(specs), Quality.BAD, len(rows))
         self._readings.running = True
         wires: dict[tuple[int, str], list[int]] = {}
         for row, spec in enumerate(specs):
             for signal, tag in spec.nodes().items():
-                wires.setdefault((int(signal), tag), []).append(row)
-                self._readings.quality[signal, row] = Quality.GOOD
+                wires.setdefault((rows[signal], tag), []).append(row)
+                self._readings.quality[rows[signal], row] = Quality.GOOD
         self._others = {tag for _, tag in wires} - {self._pv_tag, self._output_tag}
         self._columns = [
             (signal, tag, slice(None) if len(rows) == len(specs) else np.array(rows))
@@ -153,8 +155,9 @@ class _Bench:
         if setpoints != self._targets:
             self._targets = setpoints
             for share, setpoint in zip(self.shares, setpoints, strict=True):
-                for name in self.bank.names[share]:
-                    self.bank.change_setpoint(name, setpoint)
+                for spec in self.bank.specs[share]:
+                    low, high = spec.setpoint_limits
+                    self.bank.command(spec.name, Command(setpoint=min(max(setpoint, low), high)))
         pv = self._read(self._pv_tag)
         tags = {self._pv_tag: pv + error, self._output_tag: self.output}
         for tag in self._others:
@@ -162,7 +165,7 @@ class _Bench:
         for signal, tag, rows in self._columns:
             self._readings.values[signal, rows] = tags[tag][rows]
         writes = self.bank.update(self._readings)
-        self.bank.actuators.acknowledge(self._accepted)
+        self.bank.acknowledge(self._accepted)
         self.bank.take_changes()
         writes = np.where(np.isnan(writes), self.output, writes)
         for plant, share in zip(self._plants, self.shares, strict=True):

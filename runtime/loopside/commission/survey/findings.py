@@ -9,19 +9,19 @@ from dataclasses import dataclass
 from loopside.commission.survey.text import span
 from loopside.config.reader import Key
 from loopside.config.tags import WRITTEN, Use
-from loopside.loops import LoopSpec, Mode, Signal
+from loopside.loops import LoopSpec, Mode
 from loopside.loops.spec import Range, Scale
 from loopside.opcua.entries import Entry
 from loopside.scan import DeviceSpec
 
 _KEYS = {
-    Signal.PV: ("pv", "node"),
-    Signal.OUTPUT: ("output", "node"),
-    Signal.READBACK: ("output", "readback"),
-    Signal.PERMIT: ("output", "permit"),
-    Signal.SPEED: ("model", "delay", "velocity", "node"),
-    Signal.SETPOINT: ("setpoint", "node"),
-    Signal.FEEDFORWARD: ("feedforward", "node"),
+    "pv": ("pv", "node"),
+    "output": ("output", "node"),
+    "readback": ("output", "readback"),
+    "permit": ("output", "permit"),
+    "speed": ("model", "delay", "velocity", "node"),
+    "setpoint": ("setpoint", "node"),
+    "feedforward": ("feedforward", "node"),
 }
 _UNREADABLE = ("BadNotReadable", "BadUserAccessDenied")
 _ECHO_WITHIN = 0.0005
@@ -51,7 +51,8 @@ def wires(device: DeviceSpec) -> Iterator[Wire]:
             yield Wire(("devices", device.name, role), node, device.loops)
     for loop in device.loops:
         for signal, node in loop.nodes().items():
-            yield Wire(("loops", loop.name, *_KEYS[signal]), node, (loop,))
+            key = _KEYS.get(signal, (*signal.split("."), "node"))
+            yield Wire(("loops", loop.name, *key), node, (loop,))
         if loop.output.heartbeat:
             yield Wire(("loops", loop.name, "output", "heartbeat"), loop.output.heartbeat, (loop,))
 
@@ -122,7 +123,7 @@ def _expected(role: str, loop: LoopSpec) -> tuple[Range | None, Scale, str]:
         "setpoint": loop.setpoint_range,
         "feedforward": loop.feedforward.range if loop.feedforward else None,
     }
-    return limits[role], Scale(), ""
+    return limits.get(role), Scale(), ""
 
 
 def _holds(outer: Range, inner: Range) -> bool:

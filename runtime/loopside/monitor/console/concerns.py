@@ -6,15 +6,15 @@ import numpy as np
 
 from loopside.arrays import Ints
 from loopside.diagnosis import Assessment
-from loopside.loops import Action, Alarm, BankView, Fault, Mode, Quality
-from loopside.loops.states import Word
+from loopside.loops import Alarm, BankView, Fault, Mode, NamedEnum, Quality, State
+from loopside.loops.changes import describe_fault
 from loopside.scan import ScanGroup
 
 LATE = 3.0
 """Seconds by which a scan may be overdue before its last values count as stale."""
 
 
-class Concern(Word):
+class Concern(NamedEnum):
     """Where several hold, the highest counts."""
 
     NONE = 0
@@ -25,22 +25,12 @@ class Concern(Word):
     STALE = 5
 
 
-_FAULTS = {
-    Fault.NO_SETPOINT: "The set point's tag has not given a good value.",
-    Fault.BAD_PV: "The PV is {quality}.",
-    Fault.BAD_SPEED: "The speed is bad, or above its range.",
-    Fault.NO_FLOW: "The speed is below its range: there is no flow.",
-    Fault.WRITE_REFUSED: "The PLC refuses the output.",
-    Fault.BAD_OUTPUT: "The output, its readback or its permit cannot be used.",
-    Fault.PLC_STOPPED: "The PLC's program is not seen to run, or its answers come too late.",
-    Fault.DISCONNECTED: "The PLC is not connected.",
-}
-_ACTIONS = {
-    Action.HOLDING: "The output is held.",
-    Action.SAFE: "The output is taken to its safe value.",
-    Action.HANDED_BACK: "Control is handed back to the PLC.",
-    Action.TRACKING: "The PLC withholds its permit, and sets the output itself.",
-    Action.STANDBY: "This runtime stands by, and writes nothing.",
+_STATES = {
+    State.HOLDING: "The output is held.",
+    State.SAFE: "The output is taken to its safe value.",
+    State.HANDED_BACK: "Control is handed back to the PLC.",
+    State.TRACKING: "The PLC withholds its permit, and sets the output itself.",
+    State.STANDBY: "This runtime stands by, and writes nothing.",
 }
 _ALARMS = {
     Alarm.LOW: "The PV is below its low limit of {limits.low:g}{unit}.",
@@ -61,9 +51,9 @@ def silence(group: ScanGroup, now: float) -> str | None:
 
 def concerns(view: BankView, silent: str | None, assessments: Mapping[str, Assessment]) -> Ints:
     """Each loop's `Concern`."""
-    level = np.where((view.action == Action.TRACKING) | (view.mode == Mode.MANUAL), Concern.NOTE, 0)
-    level[view.action == Action.STANDBY] = Concern.NOTE
-    level[list(view.tests)] = Concern.NOTE
+    level = np.where((view.state == State.TRACKING) | (view.mode == Mode.MANUAL), Concern.NOTE, 0)
+    level[view.state == State.STANDBY] = Concern.NOTE
+    level[list(view.drivers)] = Concern.NOTE
     found = [bool((each := assessments.get(spec.name)) and each.findings) for spec in view.specs]
     level[np.array(found, dtype=bool)] = Concern.FINDING
     level[view.alarms.any(axis=1)] = Concern.ALARM
@@ -74,20 +64,21 @@ def concerns(view: BankView, silent: str | None, assessments: Mapping[str, Asses
 
 def reasons(view: BankView, row: int, silent: str | None) -> list[str]:
     """What is abnormal at present, worst first. The diagnosis has its own words."""
-    spec, fault, action = view.specs[row], Fault(view.fault[row]), Action(view.action[row])
+    spec = view.specs[row]
+    fault = Fault(view.fault[row])
+    text = describe_fault(fault, Quality(view.quality[row]))
+    said = [f"{text[0].upper()}{text[1:]}."] if fault else []
     if silent or fault >= Fault.PLC_STOPPED:
-        return [silent or _FAULTS[fault]]
-    quality = str(Quality(view.quality[row])).replace("_", " ")
-    said = [_FAULTS[fault].format(quality=quality)] if fault else []
+        return [silent] if silent else said
     unit = f" {spec.pv.unit}".rstrip()
     said += [
         _ALARMS[alarm].format(limits=spec.alarms, unit=unit)
         for alarm in Alarm
         if view.alarms[row, alarm]
     ]
-    if action in _ACTIONS:
-        said.append(_ACTIONS[action])
-    if row in view.tests:
+    if sentence := _STATES.get(State(view.state[row])):
+        said.append(sentence)
+    if row in view.drivers:
         said.append("A step test is running.")
     elif view.mode[row] == Mode.MANUAL:
         said.append("It is in manual.")

@@ -33,16 +33,18 @@ def faceplate(runtime: Watched, name: str, now: float) -> dict[str, Any] | None:
     if not (place := find(runtime, name)):
         return None
     device, group, view, row = place
-    spec, assessments, silent = view.specs[row], runtime.assessments, silence(group, now)
+    spec = view.specs[row]
+    assessments = runtime.assessments
+    silent = silence(group, now)
     concern = Concern(concerns(view, silent, assessments)[row])
-    source = f"the loop {spec.outer}" if spec.outer else f"the tag {spec.setpoint_node}"
-    assessment, model = assessments.get(name), spec.design.model
+    assessment = assessments.get(name)
+    model = spec.design.model
     return summary(Panel(device.name, view, silent), row, concern, assessments) | {
         "period": group.period,
         "time_scale": device.time_scale,
         "has_controller": spec.has_controller,
         "runs_away": bool(model and (model.unstable or model.integrating)),
-        "setpoint_source": source if spec.remote else None,
+        "setpoint_source": spec.setpoint_source,
         "limits": {"low": spec.alarms.low, "high": spec.alarms.high},
         "assessment": assessment and assessment.as_json(),
     }

@@ -19,11 +19,11 @@ _BY_DEVICE: dict[str, tuple[str, Callable[[DeviceScanner], float]]] = {
     ),
     "loopside_device_running": (
         "1 while there is a session and the PLC's program is seen to run.",
-        lambda device: device.connection.connected and device.life.running,
+        lambda device: device.connection.connected and device.alive.running,
     ),
     "loopside_device_owner": (
         "1 while this runtime owns the device, and 0 while it stands by.",
-        lambda device: device.owner,
+        lambda device: device.gate.owner,
     ),
     "loopside_device_reconnects_total": (
         "Sessions after the first.",
@@ -31,11 +31,11 @@ _BY_DEVICE: dict[str, tuple[str, Callable[[DeviceScanner], float]]] = {
     ),
     "loopside_device_failed_reads_total": (
         "Reads with no answer, or one too late to use.",
-        lambda device: device.traffic.failed_reads,
+        lambda device: device.stats.failed_reads,
     ),
     "loopside_device_failed_writes_total": (
         "Writes with no answer, or of which an output or a heartbeat was refused.",
-        lambda device: device.traffic.failed_writes,
+        lambda device: device.stats.failed_writes,
     ),
 }
 
@@ -45,7 +45,8 @@ class DeviceCollector(Collector):
         self._runtime = runtime
 
     def collect(self) -> Iterator[Metric]:
-        scanners, history = self._runtime.scanners, self._runtime.history
+        scanners = self._runtime.scanners
+        history = self._runtime.history
         for name, (meaning, value) in _BY_DEVICE.items():
             kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
             family = kind(name, meaning, labels=["device"])
@@ -63,9 +64,9 @@ class DeviceCollector(Collector):
             labels=["device", "service"],
         )
         for scanner in scanners:
-            _add(lateness, scanner.traffic.lateness, scanner.spec.name)
-            _add(trips, scanner.traffic.reads, scanner.spec.name, "read")
-            _add(trips, scanner.traffic.writes, scanner.spec.name, "write")
+            _add(lateness, scanner.stats.lateness, scanner.spec.name)
+            _add(trips, scanner.stats.reads, scanner.spec.name, "read")
+            _add(trips, scanner.stats.writes, scanner.spec.name, "write")
         yield from (lateness, trips)
         yield GaugeMetricFamily(
             "loopside_history_backlog_rows", "Rows that wait to be stored.", history.backlog

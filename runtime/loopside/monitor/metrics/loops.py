@@ -7,38 +7,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopside.diagnosis import KINDS, Assessment
-from loopside.loops import Action, Alarm, Fault, Mode, Quality
+from loopside.loops import Alarm, Fault, Mode, Quality, State
 from loopside.monitor.metrics.lines import LoopLines, heading
-from loopside.scan import DeviceScanner, ScanGroup, Tally
+from loopside.scan import Count, DeviceScanner, ScanGroup
 
 _COUNTERS = {
-    Tally.SCANS: ("scans", "Scans made."),
-    Tally.OVERRUNS: ("scan_overruns", "Deadlines skipped."),
-    Tally.CONTROLLING: ("controlling_seconds", "Time in the state controlling."),
-    Tally.SATURATED: ("saturated_seconds", "Time controlling with the output held by a limit."),
-    Tally.BAD_PV: ("bad_pv_seconds", "Time with a PV that was bad or out of date."),
-    Tally.IN_ALARM: ("alarm_seconds", "Time with any alarm."),
-    Tally.ABSOLUTE_ERROR: ("absolute_error", "Integral of |error| while controlling."),
-    Tally.SQUARED_ERROR: ("squared_error", "Integral of the error's square while controlling."),
-    Tally.TRAVEL: ("output_travel", "Sum of the output's moves, up and down."),
-    Tally.REVERSALS: ("output_reversals", "Turns of the output by more than 1% of its range."),
+    Count.SCANS: ("scans", "Scans made."),
+    Count.OVERRUNS: ("scan_overruns", "Deadlines skipped."),
+    Count.CONTROLLING: ("controlling_seconds", "Time in the state controlling."),
+    Count.SATURATED: ("saturated_seconds", "Time controlling with the output held by a limit."),
+    Count.BAD_PV: ("bad_pv_seconds", "Time with a PV that was bad or out of date."),
+    Count.IN_ALARM: ("alarm_seconds", "Time with any alarm."),
+    Count.ABSOLUTE_ERROR: ("absolute_error", "Integral of |error| while controlling."),
+    Count.SQUARED_ERROR: ("squared_error", "Integral of the error's square while controlling."),
+    Count.TRAVEL: ("output_travel", "Sum of the output's moves, up and down."),
+    Count.REVERSALS: ("output_reversals", "Turns of the output by more than 1% of its range."),
 }
-_STATES = (len(Mode), len(Action), len(Quality))
+_STATES = (len(Mode), len(State), len(Quality))
 
 
 def present(lines: LoopLines, scanners: Sequence[DeviceScanner], now: float) -> Iterator[str]:
     """Each loop as its last scan left it."""
     groups = [(scanner, group) for scanner in scanners for group in scanner.groups]
-    doubts = [_doubt(scanner, group, now) for scanner, group in groups]
-    views = [group.view for _, group in groups]  # after the doubts, so never older than they
+    overrides = [_present_quality(scanner, group, now) for scanner, group in groups]
+    views = [group.view for _, group in groups]  # after the overrides, so never older than they
     lines.follow([scanner.spec.name for scanner, _ in groups], [view.specs for view in views])
 
     def of_all(field: str) -> NDArray[Any]:
         return np.concatenate([getattr(view, field) for view in views])
 
-    doubt = np.repeat(doubts, [len(view.specs) for view in views])
-    quality = np.maximum(of_all("quality"), doubt)
-    pv = np.where(doubt == Quality.GOOD, of_all("pv"), np.nan)
+    override = np.repeat(overrides, [len(view.specs) for view in views])
+    quality = np.maximum(of_all("quality"), override)
+    pv = np.where(override == Quality.GOOD, of_all("pv"), np.nan)
     residual = np.where(np.isnan(pv), np.nan, of_all("residual"))
     for name, values, meaning in (
         ("loopside_pv", pv, "The process value. Absent while it is bad or out of date."),
@@ -53,12 +53,13 @@ def present(lines: LoopLines, scanners: Sequence[DeviceScanner], now: float) -> 
     yield heading(name := "loopside_loop_info", "gauge", "1, with the loop's device and units.")
     yield from lines.descriptions(name)
     yield heading(name := "loopside_state", "gauge", "1, with the mode, state and PV's quality.")
-    codes = np.ravel_multi_index((of_all("mode"), of_all("action"), quality), _STATES)
+    codes = np.ravel_multi_index((of_all("mode"), of_all("state"), quality), _STATES)
     for code in np.unique(codes):
-        mode, action, grade = map(int, np.unravel_index(code, _STATES))
-        words = {"mode": Mode(mode), "state": Action(action), "quality": Quality(grade)}
-        yield from lines.flags(name, codes == code, **words)
-    faults, alarms = of_all("fault"), of_all("alarms")
+        mode, state, grade = map(int, np.unravel_index(code, _STATES))
+        labels = {"mode": Mode(mode), "state": State(state), "quality": Quality(grade)}
+        yield from lines.flags(name, codes == code, **labels)
+    faults = of_all("fault")
+    alarms = of_all("alarms")
     yield heading(name := "loopside_fault", "gauge", "1 while the loop has this fault.")
     for fault in (fault for fault in Fault if fault != Fault.NONE):
         yield from lines.flags(name, faults == fault, fault=fault)
@@ -67,11 +68,11 @@ def present(lines: LoopLines, scanners: Sequence[DeviceScanner], now: float) -> 
         yield from lines.flags(name, alarms[:, alarm], alarm=alarm)
 
 
-def _doubt(scanner: DeviceScanner, group: ScanGroup, now: float) -> Quality:
+def _present_quality(scanner: DeviceScanner, group: ScanGroup, now: float) -> Quality:
     """What has become of a group's PVs since they were read."""
     if not scanner.connection.connected:
         return Quality.DISCONNECTED
-    return Quality.STALE if group.out_of_date(now) or not scanner.life.running else Quality.GOOD
+    return Quality.STALE if group.out_of_date(now) or not scanner.alive.running else Quality.GOOD
 
 
 def diagnoses(lines: LoopLines, assessments: Mapping[str, Assessment]) -> Iterator[str]:
@@ -93,12 +94,12 @@ def diagnoses(lines: LoopLines, assessments: Mapping[str, Assessment]) -> Iterat
 
 
 def counters(lines: LoopLines, scanners: Sequence[DeviceScanner]) -> Iterator[str]:
-    tallies = [(each.spec.name, group.rack.tallies) for each in scanners for group in each.groups]
-    lines.follow([device for device, _ in tallies], [each.specs for _, each in tallies])
-    totals = np.concatenate([each.totals for _, each in tallies])
-    for tally, (stem, meaning) in _COUNTERS.items():
+    banks = [(each.spec.name, group.loops.counters) for each in scanners for group in each.groups]
+    lines.follow([device for device, _ in banks], [each.specs for _, each in banks])
+    totals = np.concatenate([each.totals for _, each in banks])
+    for count, (stem, meaning) in _COUNTERS.items():
         yield heading(name := f"loopside_{stem}_total", "counter", meaning)
-        yield from lines.samples(name, totals[:, tally])
+        yield from lines.samples(name, totals[:, count])
     yield heading(name := "loopside_mode_seconds_total", "counter", "Time in each mode.")
     for mode in Mode:
-        yield from lines.samples(name, totals[:, Tally[mode.name]], mode=mode)
+        yield from lines.samples(name, totals[:, Count[mode.name]], mode=mode)

@@ -1,0 +1,213 @@
+"""The scanners of all devices, and the passage from one configuration to the next."""
+
+import asyncio
+import math
+import socket
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+
+from loopside.config import Config, Device
+from loopside.errors import InputError
+from loopside.history.owners import OwnerSession
+from loopside.loops import Change, Command, LoopBank, LoopDirectory, OperatorSettings, settings_of
+from loopside.scan import DeviceScanner, Journal, Recorder, ScanGroup, find_loop
+from loopside.scan.grid import now
+from loopside.standby import DatabaseLease, Standby
+
+NOT_RUNNING = "the runtime is starting or stopping. Try again."
+RESTORED_WITHIN = 30.0
+"""Seconds for which a reload waits for a step test to be undone."""
+
+
+class Devices:
+    def __init__(self, config: Config, recorder: Recorder) -> None:
+        self.config = config
+        self._recorder = recorder
+        self._directory = LoopDirectory()
+        self.scanners = {name: self._scanner(each) for name, each in _in_use(config).items()}
+        """Replaced, never changed, so that another thread may read it."""
+        self._directory.register(self.banks())
+        self._runs: dict[str, asyncio.Task[None]] = {}
+        self._tasks: asyncio.TaskGroup | None = None
+        self._end = math.inf
+        self._stopping = self._handing_over = False
+        self.settled = asyncio.Lock()
+        """Hold this to see each loop in one place: a reload holds it while it moves them."""
+        self.refusal: BaseException | None = None
+        """What a device found wrong with the configuration at start, which stopped them all."""
+
+    @property
+    def names(self) -> Iterable[str]:
+        return self.config.loops
+
+    def banks(self) -> list[LoopBank]:
+        return [bank for scanner in self.scanners.values() for bank in scanner.banks()]
+
+    def settings(self) -> dict[str, OperatorSettings]:
+        return settings_of(*(bank.view for bank in self.banks()))
+
+    def restore(self, saved: Mapping[str, OperatorSettings]) -> None:
+        for scanner in self.scanners.values():
+            for bank in scanner.banks():
+                for change in bank.restore(saved):
+                    scanner.journal.change(replace(change, message=f"restored: {change.message}"))
+
+    def find(self, loop: str) -> tuple[DeviceScanner, ScanGroup]:
+        """Raises `KeyError` for a loop that does not run."""
+        return find_loop(self.scanners.values(), loop)
+
+    def output_id(self, loop: str) -> str:
+        """Identifies the server and the tag that a loop moves."""
+        device = self.config.devices[self.find(loop)[0].spec.name]
+        return f"{device.endpoint} {self.config.loops[loop].output.node or loop}"
+
+    def operate(self, loop: str, command: Command, by: str) -> list[Change]:
+        """Raises `KeyError` for a loop that does not run, and `InputError` for a bad command."""
+        scanner, group = self.find(loop)
+        scanner.gate.require_owner(loop)
+        changes = group.bank.command(loop, command)
+        scanner.gate.publish()
+        for change in changes:
+            scanner.journal.change(replace(change, message=f"{change.message}, {by}"))
+        return changes
+
+    async def run(self, duration: float | None) -> None:
+        if duration is not None:
+            self._end = now() + duration
+        async with asyncio.TaskGroup() as self._tasks:
+            for name, scanner in self.scanners.items():
+                self._runs[name] = self._tasks.create_task(self._scan(scanner, duration))
+        self._stopping = True
+
+    def stop(self) -> None:
+        """A handover is finished first, so that each output has a loop to stop it."""
+        self._stopping = True
+        if not self._handing_over:
+            for scanner in self.scanners.values():
+                scanner.stop()
+
+    async def reconfigure(self, config: Config) -> None:
+        """One at a time. Raises `InputError` if the devices do not run, or stop first."""
+        self._refuse_to_lose_a_device(config)
+        await self._undo_tests(config)
+        if self._tasks and not self._stopping:
+            # As a task of the group, it keeps `run` alive while no device is scanned.
+            await asyncio.wait([self._tasks.create_task(self._change_to(config))])
+        if self.config is not config:
+            raise InputError(NOT_RUNNING)
+
+    def _refuse_to_lose_a_device(self, config: Config) -> None:
+        """A device with new keys is claimed anew, which cannot be done without the database."""
+        for name in _in_use(config).keys() & self.scanners:
+            gate = self.scanners[name].gate
+            if gate.owner and gate.isolated and not self._keeps_connection(name, config):
+                raise InputError(
+                    f"{config.path}: devices.{name}: changing its keys while the database is out "
+                    "of reach would leave it with no owner. Reload once the database is back."
+                )
+
+    async def _undo_tests(self, config: Config) -> None:
+        """End the step tests of the loops that `config` changes, under the settings they had."""
+        running = {loop: test for bank in self.banks() for loop, test in bank.drivers.items()}
+        tests = {loop: test for loop, test in running.items() if self._changes(loop, config)}
+        for test in tests.values():
+            test.abort("a reload changes the loop")
+        limit = now() + RESTORED_WITHIN
+        while waiting := [loop for loop, test in tests.items() if test.outcome is None]:
+            if now() > limit + 3 * self.find(waiting[0])[1].period or self._stopping:
+                raise InputError(
+                    f"{waiting[0]}: its step test has yet to put the output back. "
+                    "Reload once `loopside status` shows that it has."
+                )
+            await asyncio.sleep(0.05)
+
+    def _changes(self, loop: str, config: Config) -> bool:
+        device = self.find(loop)[0].spec.name
+        if not self._keeps_connection(device, config):
+            return True
+        return not any(map(self.config.loops[loop].same_as, config.devices[device].spec.loops))
+
+    def _keeps_connection(self, name: str, config: Config) -> bool:
+        """True if a device runs, and `config` changes nothing of it but its loops."""
+        if name not in self.scanners or name not in config.devices:
+            return False
+        new, old = config.devices[name], self.config.devices[name]
+        return replace(new, spec=replace(new.spec, loops=old.spec.loops)) == old
+
+    async def _change_to(self, config: Config) -> None:
+        fresh = {
+            name: await asyncio.to_thread(self._scanner, device)
+            for name, device in _in_use(config).items()
+            if not self._keeps_connection(name, config)
+        }
+        old, new = _assignments(self.config), _assignments(config)
+        outputs = {output for output, _ in new.values()}
+        ended = {loop for loop, (output, _) in old.items() if output not in outputs}
+        assignments = set(new.values())
+        moving = {loop for loop in old if old[loop] not in assignments} - ended
+        await asyncio.gather(*(scanner.stop_loops(ended) for scanner in self.scanners.values()))
+        async with self.settled:
+            if self._stopping:
+                return
+            self._handing_over = True
+            await self._hand_over(config, fresh, moving)
+            self._handing_over = False
+        if self._stopping:
+            self.stop()
+
+    async def _hand_over(
+        self, config: Config, fresh: dict[str, DeviceScanner], moving: set[str]
+    ) -> None:
+        """Whatever gives an output up does so before anything else takes it."""
+        devices = _in_use(config)
+        carried = self.settings()
+        kept = {n: each for n, each in self.scanners.items() if n in devices and n not in fresh}
+        leaving = self.scanners.keys() - kept
+        for name in leaving:
+            self.scanners[name].stop(wind_down=False)
+        await asyncio.gather(
+            *(self._runs.pop(name) for name in leaving),
+            *(scanner.release(moving) for scanner in kept.values()),
+        )
+        await asyncio.gather(*(s.reconfigure(devices[n].spec, carried) for n, s in kept.items()))
+        assert self._tasks
+        for name, scanner in fresh.items():
+            scanner.inherit(carried)
+            self._runs[name] = self._tasks.create_task(self._scan(scanner, self._end - now()))
+        self.config = config
+        self.scanners = {name: (kept | fresh)[name] for name in devices}
+        self._directory.register(self.banks())
+
+    def _scanner(self, device: Device) -> DeviceScanner:
+        journal = Journal(device.spec.name, self._recorder)
+        if not device.spec.standby:
+            return DeviceScanner(device.spec, device.link(), journal, self._directory)
+        runtime = f"{socket.gethostname()}:{self.config.http.port}"
+        session = OwnerSession(self.config.history.url, device.spec.name)
+        standby = Standby(DatabaseLease(runtime, self.config.state, session), journal)
+        return DeviceScanner(device.spec, device.link(), standby.journal, self._directory, standby)
+
+    async def _scan(self, scanner: DeviceScanner, duration: float | None) -> None:
+        try:
+            await scanner.run(duration)
+        except* InputError as group:
+            self.refusal = group.exceptions[0]
+            self.stop()
+
+
+def _in_use(config: Config) -> dict[str, Device]:
+    return {name: device for name, device in config.devices.items() if device.spec.loops}
+
+
+def _assignments(config: Config) -> dict[str, tuple[Hashable, Hashable]]:
+    """For each loop: which output it moves, whatever it is called, and the scan that does so."""
+    device_of = {spec.name: each for each in config.devices.values() for spec in each.spec.loops}
+
+    def output(loop: str) -> Hashable:
+        spec = config.loops[loop].output
+        return (output(spec.inner),) if spec.inner else (device_of[loop].endpoint, spec.node)
+
+    return {
+        name: (output(name), (device_of[name].spec.name, spec.design.period))
+        for name, spec in config.loops.items()
+    }
