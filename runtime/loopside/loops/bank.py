@@ -81,7 +81,7 @@ class LoopBank(Stateful):
 
     @property
     def outputs_to_read(self) -> Mask:
-        """The output tags that the next Read must include. A driver needs to know who wrote last."""
+        """The output tags for the next Read. A driver needs to know who wrote last."""
         actuators = self._actuators
         return np.where(actuators.has_readback, self._drivers.attached, ~actuators.acknowledged)
 

@@ -1,4 +1,4 @@
-"""Keeps a device's lock and its owner's state in PostgreSQL, from a thread that no scan waits for."""
+"""Keeps a device's lock and its owner's state in PostgreSQL. No scan waits for its thread."""
 
 import asyncio
 import contextlib
@@ -26,7 +26,7 @@ _naming = threading.Lock()
 
 
 class DatabaseLease:
-    """Implements `loopside.standby.lease.Lease`. The threads share only `report` and the request."""
+    """A `Lease`. The threads share only `report` and the request."""
 
     def __init__(
         self,

@@ -53,7 +53,7 @@ class _Partners:
         if (places := self._directory.places) is not self._found_in:
             pairs = defaultdict(list)
             for row, name in enumerate(self._names):
-                if name in places:
+                if name and name in places:
                     pairs[places[name][0]].append((row, places[name][1]))
             self._by_bank = {bank: np.array(rows).T for bank, rows in pairs.items()}
             self._found_in = places

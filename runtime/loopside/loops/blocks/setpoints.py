@@ -45,4 +45,5 @@ class Setpoints(Block):
         return np.where(self._ramped, np.where(np.isnan(scan.pv), self.working, ramp), self.target)
 
     def _clip(self, values: Floats) -> Floats:
-        return np.minimum(np.maximum(values, self.limits[0]), self.limits[1])
+        low, high = self.limits
+        return np.asarray(np.minimum(np.maximum(values, low), high))
