@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from loopside.escaping import for_terminal
 from loopside.loops import Change
 from loopside.scan.records import Event, Recorder, ScanRecord
 
@@ -14,7 +15,7 @@ log = logging.getLogger("loopside")
 def log_event(event: Event, recorder: Recorder) -> None:
     subject = event.loop or event.device
     level = logging.WARNING if event.abnormal else logging.INFO
-    log.log(level, "%s", f"{subject}: {event.message}" if subject else event.message)
+    log.log(level, "%s", for_terminal(f"{subject}: {event.message}" if subject else event.message))
     recorder.event(event)
 
 

@@ -9,8 +9,8 @@ import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from loopside.config.reader.wording import printable
 from loopside.errors import RunError
+from loopside.escaping import for_terminal
 from loopside.history.owners import IDLE_LIMIT, OwnerRow, OwnerSession
 from loopside.loops import OperatorSettings
 from loopside.loops.settings import decode, encode
@@ -106,7 +106,7 @@ class DatabaseLease:
         owner_state = self.report.owner_state
         if row and row is not self._row and not self._is_ours(row):
             try:
-                owner_state = OwnerState(printable(row.owner), decode(row.loops))
+                owner_state = OwnerState(for_terminal(row.owner), decode(row.loops))
             except ValueError:
                 raise RunError(
                     f"the modes that {row.owner} left in the table owners are damaged, or are "
