@@ -5,12 +5,14 @@ import re
 import sys
 import tomllib
 
+import numpy as np
 import pytest
 import yaml
 from typer.testing import CliRunner
 
 from loopside.cli import app
-from loopside.config import controller_types
+from loopside.config import controller_types, load_config
+from loopside.control import Inputs, controller_for
 from loopside.errors import InputError
 from support.plants import served
 from support.processes import CHECKOUT, wait_for
@@ -21,9 +23,14 @@ SOURCE = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
 PROJECT = tomllib.loads(re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1])["project"]
 
 RESET_PI = {"type": "reset-pi", "kc": 0.2, "ti": "8s"}
+ON_DRYER = {"type": "reset-pi", "kc": 0.05, "ti": "10s"}
 MODEL = {"gain": 2, "lags": ["8s"], "delay": "3s"}
 SMALL_SEARCH = ("--method", "evolution", "--population", 12, "--iterations", 4)
 WITHOUT_RULE = SOURCE.replace("    tuner = ResetPiTuner\n", "")
+WITH_SIGNAL = SOURCE.replace(
+    "tuner = ResetPiTuner", 'tuner = ResetPiTuner\n    signals = ("flow",)'
+).replace("return self.kc *", 'return self.kc * now.signals["flow"] / 3 *')
+"""Its gain is `kc` at a flow of 3, which is the dryer's air speed at rest."""
 
 
 @pytest.fixture
@@ -101,11 +108,12 @@ def as_json(*arguments):
 
 
 def test_run_controls_a_plant_with_it_and_the_console_shows_its_tuning(install, tmp_path):
-    install()
+    install(WITH_SIGNAL)
     with served("dryer", "--time-scale", 25) as dryer:
         settings = shipped_for(dryer, time_scale=25)
         loop = settings["loops"]["air-temperature"]
-        loop |= {"scan": "1s", "controller": {"type": "reset-pi", "kc": 0.05, "ti": "10s"}}
+        flow = {"node": "nsu=urn:loopside:dryer;s=AirSpeed"}
+        loop |= {"scan": "1s", "controller": ON_DRYER | {"flow": flow}}
         with running(tmp_path, settings) as runtime:
             near = pytest.approx(55, abs=0.5)
             wait_for(lambda: runtime.metric("loopside_pv") == near, "the set point")
@@ -213,6 +221,60 @@ def test_a_broken_one_is_refused_before_it_runs_and_harms_no_other(
     with pytest.raises(InputError, match=rf"loops\.oven\.controller\.type: .*{message}"):
         command("check", config(RESET_PI))
     assert command("check", config({"type": "imc"})).exit_code == 0
+
+
+def test_a_signal_is_required_and_cannot_be_the_loops_own_output(install, config):
+    install(WITH_SIGNAL)
+    with pytest.raises(InputError, match=r"controller\.flow: is missing.*`flow: \{node: ID\}`"):
+        command("check", config(RESET_PI))
+    with pytest.raises(InputError, match=r"controller\.flow\.node: is also the output"):
+        command("check", config(RESET_PI | {"flow": {"node": "ns=2;s=U"}}))
+
+
+def test_a_bad_signal_holds_its_own_loop_alone(install, config):
+    install(WITH_SIGNAL)
+    loop = load_config(config(RESET_PI | {"flow": {"node": "ns=2;s=F"}})).loops["oven"]
+    assert loop.controller_nodes == (("flow", "ns=2;s=F"),)
+    controller = controller_for([loop.design] * 2)
+    zeros = np.zeros(2)
+    for setpoint, flow in [(0, [6, 6])] * 30 + [(1, [6, np.nan])]:
+        signals = {"flow": np.array(flow)}
+        inputs = Inputs(zeros + setpoint, zeros, zeros + 5, zeros > 0, zeros, zeros, 1, signals)
+        demand = controller.step(inputs)
+    assert demand == pytest.approx([5 + 0.2 * 6 / 3, 5])
+
+
+def test_a_scenarios_plant_gives_the_signal_to_simulate_and_to_tune(install, tmp_path):
+    install(WITH_SIGNAL)
+    path = saved(
+        tmp_path / "dryer.yaml",
+        plant={"type": "dryer"},
+        loop={"scan": "2s", "model": {"gain": 6, "lags": ["10s"], "delay": "12s"}},
+        controllers={
+            "speed": ON_DRYER | {"flow": {"node": "airspeed"}},
+            "fan": ON_DRYER | {"kc": 0.003, "flow": {"node": "Fan"}},  # the same gain, at 50%
+        },
+        duration="200s",
+        events=[{"at": 0, "setpoint": 45}],
+    )
+    speed, fan = (run["iae"] for run in as_json("simulate", path)["runs"])
+    sampled_ti = 2 / (1 - np.exp(-2 / 10))
+    assert speed == pytest.approx(10 * (sampled_ti / (0.05 * 6) - 2 / 2), rel=1e-3)
+    assert fan == pytest.approx(speed)
+    report = tmp_path / "report.html"
+    found = as_json("tune", path, "--controller", "reset-pi", "--report", report)
+    assert [each["iae"] for each in found["before"]] == pytest.approx([speed, fan])
+    assert found["iae"] < speed
+    assert found["yaml"].endswith("\n  flow: {node: AirSpeed}")
+    assert "after: reset-pi" in report.read_text()
+
+
+def test_a_loops_model_cannot_give_a_signal_to_tune(install, config):
+    install(WITH_SIGNAL)
+    path = config(RESET_PI | {"flow": {"node": "ns=2;s=F"}}, scan="2s")
+    with pytest.raises(InputError, match="it measures flow, which only a scenario's plant"):
+        command("tune", path, "--controller", "reset-pi")
+    assert "the model cannot give flow" in command("tune", path, "--controller", "pi").stdout
 
 
 def test_one_that_no_file_names_is_never_imported(install, config, scenario):

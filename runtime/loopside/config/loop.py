@@ -162,6 +162,10 @@ class LoopSection(Section):
             alarms=AlarmSpec(**dict(self.alarms)),
             stop=self.stop,
             design=self._design(),
+            controller_nodes=tuple(
+                (signal, resolve(("controller", signal, "node"), written))
+                for signal, written in (self.controller.nodes if self.controller else {}).items()
+            ),
         )
 
     def _design(self) -> Design:

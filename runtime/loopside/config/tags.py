@@ -22,13 +22,16 @@ class Use:
     @property
     def role(self) -> str:
         """The key that names the tag, such as pv or heartbeat."""
+        if self.key[2] == "controller":  # its signals may have any name
+            return "controller"
         return str(self.key[-2] if self.key[-1] == "node" else self.key[-1])
 
     def may_share_with(self, other: "Use") -> bool:
         """Whether `other` may use the tag that this one writes."""
         own_readback = other.role == "readback" and other.owner == self.owner
         others_input = (
-            other.role in ("velocity", "feedforward", "setpoint") and other.owner != self.owner
+            other.role in ("velocity", "feedforward", "setpoint", "controller")
+            and other.owner != self.owner
         )
         return self.role == "output" and (own_readback or others_input)
 

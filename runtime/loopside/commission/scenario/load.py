@@ -14,7 +14,7 @@ from loopside.commission.scenario.tune import TuneOptions, TuneSection
 from loopside.config import values
 from loopside.config.load import MAX_NAME
 from loopside.config.reader import Document, Key, Section, read_yaml
-from loopside.control import Model
+from loopside.control import Design, Model
 from loopside.control.model import MAX_ORDER
 from loopside.escaping import CONTROL_CHARACTER
 from loopside.loops import LoopSpec
@@ -34,7 +34,7 @@ class Scenario:
     plants: Mapping[str, PlantCase]
     """The nominal plant first."""
     loops: Mapping[str, LoopSpec]
-    """One for each controller. They differ only in name and design, and in needing a speed."""
+    """One for each controller. They differ only in name, design and the tags that it needs."""
     events: tuple[Event, ...]
     """In order of time."""
     tune: TuneOptions = field(default_factory=TuneOptions)
@@ -52,6 +52,13 @@ class Scenario:
     def scans(self) -> int:
         """The periods in a run. There is a scan at either end, so one more sample."""
         return first_scan(self.duration, self.period)
+
+    def loop_with(self, design: Design) -> LoopSpec:
+        """The loop under another design, whose signals are those of the first of its type."""
+        loops = self.loops.values()
+        nodes = (loop.controller_nodes for loop in loops if type(loop.design) is type(design))
+        like = next((loop for loop in loops if loop.velocity), self.loop)
+        return replace(like, design=design, controller_nodes=next(nodes, ()))
 
     def seen(self, plant: str) -> Model | None:
         """A plant as a controller sees it, through the PV's filter. None if it is not linear."""

@@ -166,6 +166,7 @@ class LoopReader:
             ("output", "node"): (self._plant.actuator, inputs),
             ("output", "readback"): ("", [*inputs, f"{self._plant.actuator}.Applied"]),
             ("feedforward", "node"): ("", list(tags)),
+            ("controller", "node"): ("", list(tags)),
             ("output", "heartbeat"): ("", ["Heartbeat"]),
             ("output", "permit"): ("", [f"{self._plant.actuator}.Permit"]),
         }.get((str(key[0]), str(key[-1])), (speeds[0] if speeds else "", measured))

@@ -92,10 +92,10 @@ def _specs(scenario: Scenario, designs: Sequence[Design] | None) -> list[LoopSpe
         return [replace(loop, setpoint=None) for loop in loops]
     if not designs or any(design.period != scenario.period for design in designs):
         raise ValueError(f"give one design or more, each for a scan of {scenario.period:g} s")
-    loop = next((loop for loop in loops if loop.velocity), scenario.loop)
-    if not loop.velocity and any(design.delay.follows_speed for design in designs):
+    specs = [replace(scenario.loop_with(design), setpoint=None) for design in designs]
+    if any(spec.design.delay.follows_speed and not spec.velocity for spec in specs):
         raise ValueError("a design follows a speed, and the scenario's loop reads none")
-    return [replace(loop, design=design, setpoint=None) for design in designs]
+    return specs
 
 
 class _PlantRun:

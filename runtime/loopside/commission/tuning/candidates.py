@@ -37,7 +37,9 @@ class Candidates:
                 "Tune a scenario that has a controller of this type.",
             )
         self._type = kind.name
-        self._signals: Block = {}
+        self._signals = {
+            name: {"node": node} for name, node in (present.controller_nodes if present else ())
+        }
         self._tuner = kind.tuner(
             form=form,
             model=problem.model,

@@ -6,6 +6,7 @@ noise, on its model and on plants whose gain and delay are a little off.
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -86,6 +87,8 @@ def problem_of_loop(path: Path, name: str) -> Problem:
     ]
     if period != loop.design.period:
         notes += [f"To save time it is simulated at a scan of {period:g} s. Ms is at the real one."]
+    if signals := ", ".join(loop.design.signals):
+        notes += [f"Its own controller is left out: the model cannot give {signals}."]
     return Problem(scenario, model, loop.design.period, place, tuple(notes))
 
 
@@ -169,7 +172,8 @@ def _in_deviations(loop: LoopSpec, period: float) -> LoopSpec:
 
 
 def _for_period(present: Design, period: float, span: float) -> Design:
-    try:
-        return design(present.settings, present.model, period, span)
-    except DesignError:  # then there is nothing to compare with
-        return design(NoSettings(), present.model, period, span)
+    """No controller, and so nothing to compare with, if the present one cannot run here."""
+    if not present.signals:
+        with suppress(DesignError):
+            return design(present.settings, present.model, period, span)
+    return design(NoSettings(), present.model, period, span)

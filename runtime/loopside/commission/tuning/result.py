@@ -116,9 +116,8 @@ class Tuned:
         """The runs of the controllers before, and of the best one after."""
         scenario = self.problem.scenario
         loops = {_before(name): scenario.loops[name] for name in self.before}
-        like = next((loop for loop in scenario.loops.values() if loop.velocity), scenario.loop)
         design = self.problem.design(self.best.block, scenario.period)
-        loops[f"after: {self.controller}"] = replace(like, design=design)
+        loops[f"after: {self.controller}"] = scenario.loop_with(design)
         return study(replace(scenario, loops=loops))
 
     def _broken(self, trial: Trial) -> list[str]:

@@ -1,7 +1,7 @@
 """Tunes each controller by rule, and then by search from there."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -99,6 +99,10 @@ class _TuningRun:
         real = [each.settings.tune(each.model, problem.period, problem.span) for each in designs]
         trials = [Trial({}, problem.worst_ms(each)) for each in real]
         self.before = dict(zip(loops, simulated(problem, trials, designs), strict=True))
+        for (name, loop), trial in zip(loops.items(), trials, strict=True):
+            if loop.controller_nodes:  # two of one type may measure different tags
+                alone = replace(problem, scenario=replace(problem.scenario, loops={name: loop}))
+                [self.before[name]] = simulated(alone, [trial], [loop.design])
 
     def _search(self, name: str, done: int) -> None:
         problem = self.problem
