@@ -91,7 +91,8 @@ def test_a_reload_leaves_an_unchanged_loop_exactly_as_it_was(controller):
 @pytest.mark.parametrize("scans", [4, 7200])
 def test_a_stall_causes_no_jump(controller, scans):
     oven = in_mid_move(controller)
-    before, first = oven.applied[0], oven.scan(scans)
+    before = oven.applied[0]
+    first = oven.scan(scans)
     pv, writes = oven.run(500)
     assert largest_move(before, np.append(first, writes)) <= 2 * normal_move(controller)
     assert pv[-1] == pytest.approx(45, abs=0.05)
@@ -156,5 +157,6 @@ def test_manual_never_writes_its_old_value_over_what_the_plc_holds_after_an_outa
     oven.run(5)
     oven.connected = False
     oven.run(5)
-    oven.tag[:], oven.connected = 0, True
+    oven.tag[:] = 0
+    oven.connected = True
     assert oven.run(5)[1] == pytest.approx(0)

@@ -123,11 +123,13 @@ def test_a_limit_in_the_plc_winds_nothing_up_when_there_is_a_readback(settings):
 def test_a_bad_pv_holds_the_output(settings, value, read_as, judged_as):
     rig = at_rest(loop(settings, scan=0.5, setpoint=45))
     held = rig.applied[0]
-    rig.forced[Signal.PV], rig.qualities[Signal.PV] = value, read_as
+    rig.forced[Signal.PV] = value
+    rig.qualities[Signal.PV] = read_as
     assert np.isnan(rig.run(5)[1]).all()
     assert rig.bank.view.output[0] == held
     assert rig.bank.view.quality[0] == judged_as
-    rig.forced, rig.qualities = {}, {}
+    rig.forced = {}
+    rig.qualities = {}
     assert rig.run(150)[0][-1] == pytest.approx(45, abs=0.05)
     assert rig.announced("fault") == ["bad_pv", "none"]
 

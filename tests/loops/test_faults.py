@@ -183,7 +183,8 @@ def test_no_ramp_to_safe_starts_from_an_output_known_before_an_outage():
     oven = running(oven_loop(output=output, fault=FaultPolicy("safe", 2)))
     oven.connected = False
     oven.run(40)
-    oven.connected, oven.qualities[Signal.READBACK] = True, Quality.BAD
+    oven.connected = True
+    oven.qualities[Signal.READBACK] = Quality.BAD
     assert np.isnan(oven.run(10)[1]).all()
 
 

@@ -12,7 +12,9 @@ from loopside.errors import InputError
 from loopside.loops import FaultPolicy, FeedforwardSpec, Mode, Quality, Signal
 from support.oven import HANDSHAKE, MODEL, OUTPUT, Oven, oven_loop
 
-LOW, HIGH, RATE = 5, 90, 4
+LOW = 5
+HIGH = 90
+RATE = 4
 anything = st.one_of(st.floats(-50, 250), st.floats())
 scans = st.sampled_from([1, 2, 6])
 measured = st.sampled_from([Signal.PV, Signal.FEEDFORWARD])
@@ -95,7 +97,8 @@ class Machine(RuleBasedStateMachine):
     @rule(count=scans)
     def mend_everything(self, count):
         oven = self.oven
-        oven.forced, oven.qualities = {}, {}
+        oven.forced = {}
+        oven.qualities = {}
         oven.accepts = oven.connected = True
         self.run(1)
         oven.permit = True

@@ -36,7 +36,8 @@ class Plc(FakePlc):
     def __init__(self):
         tags = [f"{name}.{tag}" for name in "abcd" for tag in ("pv", "u")]
         super().__init__(dict.fromkeys(map(node, [*tags, "beat"]), 40))
-        self.write_time, self.senders = 0.0, []
+        self.write_time = 0.0
+        self.senders = []
 
     async def open(self):
         await asyncio.sleep(0.2)
@@ -92,8 +93,10 @@ class Site:
         return load_config(self.path)
 
     def prepare(self, loops):
-        self.plcs, self.tape = {ONE: Plc(), TWO: Plc()}, Tape()
-        self.plc, self.devices = self.plcs[ONE], Devices(self.load(loops), self.tape)
+        self.plcs = {ONE: Plc(), TWO: Plc()}
+        self.tape = Tape()
+        self.plc = self.plcs[ONE]
+        self.devices = Devices(self.load(loops), self.tape)
 
     def play(self, until, *script):
         """Each step of the script is (seconds, a configuration to reload or a function)."""
@@ -149,7 +152,8 @@ def test_a_reload_bumps_no_output_and_leaves_other_loops_exactly_alone(site, con
     loops = {"a": loop("a", controller), "b": loop("b", controller)}
     site.prepare(loops)
     site.play(10)
-    calm, usual = site.before(10, "a.u"), np.abs(np.diff(site.before(10, "b.u")[:, 1])).max()
+    calm = site.before(10, "a.u")
+    usual = np.abs(np.diff(site.before(10, "b.u")[:, 1])).max()
     site.prepare(loops)
     site.play(10, (3, site.load({"a": loops["a"]} | CHANGES[change](loops["b"]))))
     assert site.before(10, "a.u").tolist() == calm.tolist()

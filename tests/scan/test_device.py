@@ -68,7 +68,8 @@ def test_it_reconnects_and_starts_from_what_the_plc_then_holds():
     scanner, tape = scanner_on(plc, loop())
 
     def come_back():
-        plc.present, plc.values["loop.output"] = True, 11.0
+        plc.present = True
+        plc.values["loop.output"] = 11.0
 
     play(scanner, 70, (1.05, partial(setattr, plc, "present", False)), (61, come_back))
     time, value = next(write for write in plc.written("loop.output") if write[0] > 2)

@@ -12,7 +12,8 @@ def ticks(period, duration, work):
     """(deadline, periods since the last) of each tick, where the nth takes work(n) seconds."""
 
     async def scenario():
-        grid, seen = Grid(now(), period, duration), []
+        grid = Grid(now(), period, duration)
+        seen = []
         while tick := await grid.next():
             assert now() == pytest.approx(tick.deadline, abs=1e-5)
             seen.append((tick.deadline, tick.scans))

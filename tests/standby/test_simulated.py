@@ -78,7 +78,8 @@ async def test_the_standby_takes_over_the_modes_and_set_points_without_a_bump(si
     a.set("slow", mode=Mode.MANUAL, output=7)
     await sleep(1)
     await a.kill()
-    last, killed = site.plc.values["fast.output"], now()
+    last = site.plc.values["fast.output"]
+    killed = now()
     await sleep(3)
     assert site.writers() == ["a", "b"]
     assert next(value for time, value in site.plc.written("fast.output") if time > killed) == last
@@ -155,7 +156,8 @@ async def test_only_the_last_owner_resumes_after_a_plc_restart_with_no_database(
     await site.pair()
     site.database_up = site.plc.present = False
     await sleep(3)
-    site.plc.present, site.plc.values["beat"] = True, 0
+    site.plc.present = True
+    site.plc.values["beat"] = 0
     await sleep(5)
     assert site.writers() == site.writers(now() - 1) == ["a"]
 
@@ -204,7 +206,8 @@ async def test_a_heartbeat_that_is_not_good_is_not_a_still_one(site):
 @on_site()
 async def test_an_owner_that_cannot_read_its_heartbeat_stops_writing_at_every_period(site):
     await site.pair()
-    site.plc.statuses["beat"], since = UNCERTAIN, now()
+    site.plc.statuses["beat"] = UNCERTAIN
+    since = now()
     await sleep(4)
     assert since < site.writes[-1][0] < since + takeover_time(SCAN)
     last = site.plc.values["fast.output"]
@@ -261,7 +264,8 @@ def test_two_owners_that_begin_from_one_count_notice_each_other():
 
 
 def test_counts_that_the_server_shows_late_or_that_wrap_are_still_our_own():
-    ownership, shown = Ownership(takeover_time(0.1), random.Random(0)), [7] * 3
+    ownership = Ownership(takeover_time(0.1), random.Random(0))
+    shown = [7] * 3
     for time in (0, 0.5, 1):
         ownership.see(7, time, time)
     ownership.take_over(Lock.HELD, 1)
@@ -274,7 +278,8 @@ def test_counts_that_the_server_shows_late_or_that_wrap_are_still_our_own():
 
 async def upset(site, generator):
     """One failure, which is over on return."""
-    name, seconds = generator.choice("ab"), generator.uniform(0.1, 5)
+    name = generator.choice("ab")
+    seconds = generator.uniform(0.1, 5)
     runtime = site.runtimes[name]
     kind = generator.choice(
         ["kill", "freeze", "reaches_database", "reaches_plc", "plc", "database"]
@@ -290,7 +295,8 @@ async def upset(site, generator):
     elif kind == "plc":
         site.plc.present = False
         await sleep(seconds)
-        site.plc.present, site.plc.values["beat"] = True, 0
+        site.plc.present = True
+        site.plc.values["beat"] = 0
     else:
         switch = (site, "database_up") if kind == "database" else (runtime, kind)
         setattr(*switch, False)

@@ -24,7 +24,8 @@ from support.fake_plc import INT16, FakePlc, Tape, in_simulated_time, now
 PV, U, APPLIED, PERMIT, BEAT, OTHER = (f"ns=2;i={tag}" for tag in range(1, 7))
 OUTPUT = {"node": U, "range": [0, 100]}
 HANDSHAKE = OUTPUT | {"readback": APPLIED, "permit": PERMIT}
-LAG, DELAY = 6, 3
+LAG = 6
+DELAY = 3
 MODEL = {"gain": 1, "lags": [LAG], "delay": DELAY}
 each_mode = pytest.mark.parametrize("mode", ["auto", "manual", "shadow"])
 
@@ -34,7 +35,10 @@ class Plc(FakePlc):
 
     def __init__(self):
         super().__init__({U: 40, BEAT: 0, OTHER: 7, PERMIT: 1, PV: self.pv, APPLIED: self.applied})
-        self.local, self.limit, self.noise, self.moves = 40, math.inf, 0, []
+        self.local = 40
+        self.limit = math.inf
+        self.noise = 0
+        self.moves = []
         self._random = np.random.default_rng(1)
 
     def applied(self):
@@ -50,7 +54,9 @@ class Plc(FakePlc):
 
 class Site:
     def __init__(self, path):
-        self.path, self.plc, self.tape = path, Plc(), Tape()
+        self.path = path
+        self.plc = Plc()
+        self.tape = Tape()
 
     def load(self, more=None, **keys):
         oven = {"device": "plc", "scan": 0.5, "mode": "manual", "output": OUTPUT, "model": MODEL}
@@ -65,7 +71,9 @@ class Site:
 
     def play(self, config, wanted, until, *script):
         """A test starts at 2.2 s and is renewed, unless `wanted` is None."""
-        self.devices, self.renewing, self.rows = Devices(config, self.tape), True, []
+        self.devices = Devices(config, self.tape)
+        self.renewing = True
+        self.rows = []
         self.tests = StepTests(self.devices, config.state.steptests)
         self.tests.resume(keep_others=False)
 
@@ -187,7 +195,8 @@ def test_the_trend_stops_a_test_early_enough_for_the_delay(site, model, sign):
 @each_mode
 @pytest.mark.parametrize("upset", ["lease", "bad_pv", "set", "reload", "stop", "disconnected"])
 def test_whatever_interrupts_a_test_the_loop_is_restored(site, mode, upset):
-    plc, retuned = site.plc, site.load(mode=mode, controller={"type": "imc", "lambda": 9})
+    plc = site.plc
+    retuned = site.load(mode=mode, controller={"type": "imc", "lambda": 9})
     why, *script = {
         "lease": ("stopped renewing", (6, lambda: setattr(site, "renewing", False))),
         "bad_pv": ("bad_pv", (8, lambda: plc.statuses.update({PV: BAD}))),
@@ -234,7 +243,8 @@ def test_an_outer_loop_is_tested_through_its_inner_loops_set_point(site):
 
 
 def test_a_reload_is_refused_while_the_output_cannot_be_put_back(site):
-    retuned, away = site.load(scan=1), (8, lambda: setattr(site.plc, "present", False))
+    retuned = site.load(scan=1)
+    away = (8, lambda: setattr(site.plc, "present", False))
     with pytest.raises(InputError, match="has yet to put the output back"):
         site.play(site.load(), STEP, 60, away, (9, retuned))
     assert site.devices.config.state.steptests.exists()
@@ -264,7 +274,8 @@ def test_without_the_permit_the_plcs_own_output_is_kept_and_the_tests_is_not(sit
     [(OUTPUT, 99, 50, 40), (OUTPUT, 99, 45, 45), (HANDSHAKE, 47, 50, 40)],
 )
 def test_a_runtime_killed_in_mid_test_undoes_it_on_its_next_start(site, output, limit, found, last):
-    config, disk = site.load(mode="shadow", output=output), []
+    config = site.load(mode="shadow", output=output)
+    disk = []
     site.plc.limit = limit
     site.play(config, STEP, 9, (8, lambda: disk.append(config.state.steptests.read_bytes())))
     config.state.steptests.write_bytes(disk[0])
@@ -334,8 +345,10 @@ NO_PERMIT = OUTPUT | {"readback": APPLIED}
 
 def kill(site, at, output, mode="shadow"):
     """Leave the disk and the command's tag as they were at that time."""
-    config, then = site.load(mode=mode, output=output), []
-    path, plc = config.state.steptests, site.plc
+    config = site.load(mode=mode, output=output)
+    then = []
+    path = config.state.steptests
+    plc = site.plc
     site.play(config, STEP, 9, (at, lambda: then.extend([path.read_bytes(), plc.values[U]])))
     path.write_bytes(then[0])
     plc.values |= {U: then[1], PV: 40}
@@ -354,7 +367,8 @@ def assert_warned(site, words):
 @pytest.mark.parametrize("at", [5.2, 8.2])
 def test_a_restart_does_not_ask_for_the_permit_to_undo_an_operators_output(site, at):
     config = kill(site, at, HANDSHAKE | {"rate": 4})
-    site.plc.values[PERMIT], site.plc.local = 0, 45
+    site.plc.values[PERMIT] = 0
+    site.plc.local = 45
     site.play(config, None, 5, (3, site.put(PERMIT, 1)))
     assert not site.plc.written(BEAT)
     assert site.levels() == [45]
@@ -452,7 +466,8 @@ def test_the_command_fails_if_a_completed_test_did_not_restore_the_output(capsys
 @pytest.mark.parametrize("read_time", [0, 0.3])
 @pytest.mark.parametrize(("mode", "written"), [("shadow", []), ("manual", [40])])
 def test_a_readback_with_an_offset_aborts_a_test_and_shifts_nothing(site, mode, written, read_time):
-    site.plc.values[PV], site.plc.read_time = 40, read_time
+    site.plc.values[PV] = 40
+    site.plc.read_time = read_time
     offset = (1, site.put(APPLIED, lambda: site.plc.values[U] + 2))
     site.play(site.load(mode=mode, output=NO_PERMIT), STEP, 16, offset)
     assert "does not echo" in site.progress["reason"]

@@ -30,10 +30,16 @@ class FakePlc:
     """A value may be a function, which is called at each read."""
 
     def __init__(self, values, types=None):
-        self.values, self.types = values, types or {}
-        self.statuses, self.refuses = {}, set()
-        self.present, self.read_time, self.loses_write_answers = True, 0.0, False
-        self.reads, self.writes, self.sessions = [], [], 0
+        self.values = values
+        self.types = types or {}
+        self.statuses = {}
+        self.refuses = set()
+        self.present = True
+        self.read_time = 0.0
+        self.loses_write_answers = False
+        self.reads = []
+        self.writes = []
+        self.sessions = 0
 
     async def open(self):
         await self.answer()
@@ -61,7 +67,8 @@ class FakePlc:
 
 class _Tags:
     def __init__(self, plc, nodes):
-        self._plc, self._nodes = plc, nodes
+        self._plc = plc
+        self._nodes = nodes
         self.outdated = any(node not in plc.values for node in nodes)
         self.info = [
             TagInfo(plc.types.get(node, DOUBLE), True)
@@ -73,10 +80,12 @@ class _Tags:
     async def read(self, wanted):
         plc = self._plc
         plc.reads.append(now())
-        values, statuses = np.full(len(wanted), np.nan), np.full(len(wanted), BAD)
+        values = np.full(len(wanted), np.nan)
+        statuses = np.full(len(wanted), BAD)
         for place, node in enumerate(self._nodes):
             if wanted[place] and self.info[place].type:
-                value, statuses[place] = plc.values[node], plc.statuses.get(node, 0)
+                value = plc.values[node]
+                statuses[place] = plc.statuses.get(node, 0)
                 if statuses[place] < BAD:
                     values[place] = value() if callable(value) else value
         await plc.answer(plc.read_time)
@@ -97,8 +106,10 @@ class Tape:
     """A recorder that keeps everything."""
 
     def __init__(self):
-        self.scans, self.events = [], []
-        self.record, self.event = self.scans.append, self.events.append
+        self.scans = []
+        self.events = []
+        self.record = self.scans.append
+        self.event = self.events.append
 
     def kinds(self):
         return [event.kind for event in self.events]

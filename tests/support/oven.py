@@ -32,11 +32,13 @@ class Oven(Rig):
         self.changes += self.bank.command(self.bank.names[0], Command(**command))
 
     def reload(self, *specs):
-        old, self.bank = self.bank, LoopBank(specs)
+        old = self.bank
+        self.bank = LoopBank(specs)
         self.bank.copy_state_from(old)
 
     def restart(self):
-        old, self.bank = self.bank, LoopBank(self.bank.specs)
+        old = self.bank
+        self.bank = LoopBank(self.bank.specs)
         self.bank.restore(settings_of(old.view))
 
     def pass_time(self, seconds):

@@ -15,7 +15,8 @@ from loopside.state_folder import StateFolder
 from support import rig
 from support.fake_plc import INT16, FakePlc, Tape, now
 
-SCAN, SLOW_SCAN = 0.25, 0.75
+SCAN = 0.25
+SLOW_SCAN = 0.75
 
 
 def loop(name, scan, **more):
@@ -26,12 +27,15 @@ def loop(name, scan, **more):
 
 class Site:
     def __init__(self, folder, loops=None, beat=INT16):
-        self.folder, self.loops = folder, loops or (loop("fast", SCAN), loop("slow", SLOW_SCAN))
+        self.folder = folder
+        self.loops = loops or (loop("fast", SCAN), loop("slow", SLOW_SCAN))
         tags = {f"{s.name}.{tag}": v for s in self.loops for tag, v in [("pv", 49), ("output", 5)]}
         self.plc = FakePlc(tags | {"beat": 0}, {"beat": beat})
         self.writes = []
         """(time, runtime, values)"""
-        self.database_up, self.holder, self.row = True, None, None
+        self.database_up = True
+        self.holder = None
+        self.row = None
         self.runtimes = {}
 
     def start(self, name):
@@ -61,7 +65,9 @@ class Site:
 
 class Runtime:
     def __init__(self, site, name):
-        self.site, self.name, self.tape = site, name, Tape()
+        self.site = site
+        self.name = name
+        self.tape = Tape()
         self.reaches_plc = self.reaches_database = True
         self.freezes_in_write = False
         self.thaws = -math.inf
@@ -95,8 +101,12 @@ class _Link:
     """One runtime's way to the PLC: its link, its session and, with `tags`, its tag set."""
 
     def __init__(self, runtime, tags=None):
-        self._runtime, self._plc, self._tags = runtime, runtime.site.plc, tags
-        self.explain, self.outdated, self.info = self._plc.explain, False, tags and tags.info
+        self._runtime = runtime
+        self._plc = runtime.site.plc
+        self._tags = tags
+        self.explain = self._plc.explain
+        self.outdated = False
+        self.info = tags and tags.info
 
     async def open(self):
         await self._travel()
@@ -154,8 +164,10 @@ class _Session:
     """As PostgreSQL does, it ends a session that has been silent, and frees its lock."""
 
     def __init__(self, runtime):
-        self.runtime, self._site = runtime, runtime.site
-        self.connected, self.heard = False, -math.inf
+        self.runtime = runtime
+        self._site = runtime.site
+        self.connected = False
+        self.heard = -math.inf
 
     def try_lock(self):
         self._call()
@@ -194,4 +206,5 @@ class _Session:
             raise RunError("the session timed out")
         if not self.connected:
             self._free()
-        self.connected, self.heard = True, now()
+        self.connected = True
+        self.heard = now()

@@ -39,11 +39,14 @@ class Rig:
     def __init__(self, *specs, plant=None):
         self.bank = LoopBank(specs)
         self.plant = plant or Dryer(copies=len(specs))
-        self.forced, self.qualities = {}, {}
+        self.forced = {}
+        self.qualities = {}
         self.permit = self.accepts = self.connected = True
         self.plc_limits = (-np.inf, np.inf)
         self.tag = self.applied.copy()
-        self.pvs, self.writes, self.changes = [], [], []
+        self.pvs = []
+        self.writes = []
+        self.changes = []
 
     @property
     def applied(self):

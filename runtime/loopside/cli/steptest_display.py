@@ -37,7 +37,8 @@ def plan_lines(plan: Report, loop: Report, neighbours: Sequence[str] | None) -> 
     if plan["duration"]:
         length = f"for {plan['duration']:g} s"
     pace = f" (plant time, at {loop['time_scale']:g}x)" if loop["time_scale"] != 1 else ""
-    origin, (low, high) = quantity(loop["output"], loop["output_unit"]), plan["pv_range"]
+    origin = quantity(loop["output"], loop["output_unit"])
+    (low, high) = plan["pv_range"]
     yield f"Step test of {loop['name']}: a {plan['shape']} of {amounts([plan['size']], 'output')}"
     yield (
         f"  output  from {origin} to {amounts(loop['levels'], 'output', ' and ')}, "
@@ -78,7 +79,9 @@ def showing_progress(plan: Report, loop: Report) -> Iterator[Callable[[Report], 
     columns = BarColumn(20), TextColumn("{task.description}", markup=False)
     bar = Progress(*columns, console=Console(stderr=True), transient=True)
     task = bar.add_task("", total=plan["duration"] and plan["baseline"] + plan["duration"])
-    latest, shown, terminal = [0, None, loop["pv"], loop["output"]], None, sys.stderr.isatty()
+    latest = [0, None, loop["pv"], loop["output"]]
+    shown = None
+    terminal = sys.stderr.isatty()
 
     def show(progress: Report) -> None:
         nonlocal latest, shown

@@ -32,7 +32,8 @@ T = TypeVar("T")
 
 class Console:
     def __init__(self, runtime: Watched, api: Api) -> None:
-        self._runtime, self._api = runtime, api
+        self._runtime = runtime
+        self._api = api
         self._workers = asyncio.Semaphore(WORKERS)
 
     def routes(self) -> list[web.RouteDef]:
@@ -47,7 +48,8 @@ class Console:
         ]
 
     async def _loops(self, request: web.Request) -> web.Response:
-        search, page = request.query.get("search", ""), int(_number(request, "page", 0))
+        search = request.query.get("search", "")
+        page = int(_number(request, "page", 0))
         found = overview(self._runtime, search, page, time.monotonic())
         return web.json_response({"time": time.time(), **found})
 
@@ -74,7 +76,8 @@ class Console:
         return web.json_response(await self._aside(lambda: lines(list(awaited))))
 
     async def _events(self, request: web.Request) -> web.Response:
-        name, until = request.query.get("loop", ""), _instant(_number(request, "until", _YEAR_3000))
+        name = request.query.get("loop", "")
+        until = _instant(_number(request, "until", _YEAR_3000))
         events = await self._aside(lambda: self._runtime.past.latest_events(name, until, EVENTS))
         return web.json_response([asdict(event) for event in events])
 

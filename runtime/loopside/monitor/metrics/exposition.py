@@ -22,7 +22,8 @@ class Exposition:
         self._registry.register(DeviceCollector(runtime))
         ProcessCollector(registry=self._registry)
         # Each has its own labels, since a reload may come between the readings of the two.
-        self._present, self._counted = LoopLines(), LoopLines()
+        self._present = LoopLines()
+        self._counted = LoopLines()
 
     def render(self, now: float) -> bytes:
         """`now` is on the scans' monotonic clock."""

@@ -41,7 +41,8 @@ class LoopLines:
         """From now on an array is of these banks' loops, end to end. Each bank has a device."""
         if len(banks) == len(self._banks) and all(map(operator.is_, banks, self._banks)):
             return
-        self._banks, self.names = banks, [spec.name for bank in banks for spec in bank]
+        self._banks = banks
+        self.names = [spec.name for bank in banks for spec in bank]
         self._labels = [_label("loop", name) for name in self.names]
         self._descriptions = [
             f"{_label('loop', spec.name)},{_label('device', device)},"
@@ -72,7 +73,8 @@ def _among(labels: list[str], chosen: Mask) -> list[str]:
 def _lines(
     name: str, own: list[str], values: Floats | None, shared: dict[str, object]
 ) -> Iterator[str]:
-    start, more = name + "{", "".join(f",{_label(*pair)}" for pair in shared.items())
+    start = name + "{"
+    more = "".join(f",{_label(*pair)}" for pair in shared.items())
     end = more + ("} 1\n" if values is None else "} %r\n")
     for first in range(0, len(own), PIECE):
         part = slice(first, first + PIECE)
