@@ -10,10 +10,10 @@ demo: .venv/.run
 	@$(BIN)/loopside demo
 
 test: .venv/.test
-	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder -m "not long"
+	$(BIN)/pytest --numprocesses 6 -m "not long"
 
 test-long: .venv/.test
-	$(BIN)/pytest --numprocesses 3 --dist loadfile -m long
+	$(BIN)/pytest --numprocesses 3 -m long
 
 lint: .venv/.test .venv/.lint
 	$(BIN)/ruff check .

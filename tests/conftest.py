@@ -1,9 +1,16 @@
 """Settings for the whole suite."""
 
+import contextlib
+import gc
 import os
+import shlex
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from support import forked
+from support.scheduling import Scheduling, position
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
@@ -16,6 +23,40 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """The main process starts one fork server, which its workers share."""
+    if sys.platform == "linux" and not hasattr(config, "workerinput"):
+        resources = contextlib.ExitStack()
+        resources.enter_context(forked.fork_server())
+        config.add_cleanup(resources.close)
+
+
+def pytest_xdist_setupnodes(specs):
+    if forked.can_fork({}):
+        for spec in specs:
+            spec.python = shlex.join([sys.executable, "-P", forked.__file__])
+
+
+def pytest_xdist_make_scheduler(config, log):
+    return Scheduling(config, log)
+
+
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: position(item.nodeid))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported now stays to the end, so the garbage collector need never visit it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.hookimpl(wrapper=True)

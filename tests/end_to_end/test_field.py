@@ -239,7 +239,7 @@ def test_no_session_leaks_in_200_reconnects(run, plc, monkeypatch):
 
 def test_a_frozen_server_costs_another_no_scan_and_a_restart_may_renumber_it(run, plc):
     with contextlib.ExitStack() as first, contextlib.ExitStack() as later:
-        other = first.enter_context(strict_plc())
+        other = first.enter_context(strict_plc(own_process=True))
         loops = {"a": loop(other, device="other"), "b": loop(plc)}
         devices = {"other": device(other, timeout=120), "plc": device(plc)}
         site = later.enter_context(run(loops, **devices))

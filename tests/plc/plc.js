@@ -1,4 +1,4 @@
-// A strict PLC on 127.0.0.1: node plc.js OPTIONS_AS_JSON. tests/support/strict_plc.py drives it.
+// Strict PLCs on 127.0.0.1. tests/support/strict_plc.py drives it.
 // Each line of standard input is a command, and gets one line on standard output, both in JSON.
 // It ends when standard input closes.
 "use strict";
@@ -16,7 +16,12 @@ const { Program, Tags } = require("./program");
 const { StrictServer } = require("./server");
 
 const CYCLE_MS = 10;
-const options = JSON.parse(process.argv[2]);
+// Loading all 5,000 standard nodes takes seconds. node-opcua ships this set of a few hundred too.
+const SMALL_NODE_SET = path.join(
+  __dirname,
+  "node_modules/node-opcua-address-space/nodesets/mini.Nodeset2.xml",
+);
+const plcs = new Map(); // the commands of each, by its port
 const reply = (message) => process.stdout.write(`${JSON.stringify(message)}\n`);
 
 function known(status) {
@@ -65,7 +70,7 @@ function commands(server, tags, program) {
   };
 }
 
-function security() {
+function security(options) {
   const { MessageSecurityMode: Mode, SecurityPolicy: Policy } = opcua;
   if (!options.secure) return { securityModes: [Mode.None], securityPolicies: [Policy.None] };
   return {
@@ -75,16 +80,17 @@ function security() {
   };
 }
 
-async function start() {
+async function start(options) {
   const store = (name) =>
     new opcua.OPCUACertificateManager({ rootFolder: path.join(options.folder, name) });
   const server = new StrictServer({
     host: "127.0.0.1",
     hostname: options.hostname,
     port: options.port,
+    nodesets: [options.all_standard_nodes ? opcua.nodesets.standard : SMALL_NODE_SET],
     serverInfo: { applicationUri: "urn:loopside:strict-plc:server" },
     registerServerMethod: opcua.RegisterServerMethod.HIDDEN,
-    ...security(),
+    ...security(options),
     serverCertificateManager: store("server"),
     userCertificateManager: store("users"),
     defaultSecureTokenLifetime: 1000 * options.channel_lifetime,
@@ -108,24 +114,29 @@ async function start() {
   const program = new Program(tags, options);
   server.serve(tags, options);
   await server.start();
-  setInterval(() => program.cycle(), CYCLE_MS);
-  reply({ result: { port: server.endpoints[0].port, namespace: tags.namespace.index } });
-  return commands(server, tags, program);
+  const cycles = setInterval(() => program.cycle(), CYCLE_MS);
+  const { port } = server.endpoints[0];
+  async function stop() {
+    clearInterval(cycles);
+    plcs.delete(port);
+    server.dropDelayedCalls();
+    await server.shutdown(0);
+  }
+  plcs.set(port, { ...commands(server, tags, program), stop });
+  return { port, namespace: tags.namespace.index };
 }
 
-const started = start().catch((error) => {
-  console.error(error);
-  process.exit(1);
-});
+async function perform({ command, port, ...rest }) {
+  if (command === "start") return start(rest.options);
+  return plcs.get(port)[command](rest);
+}
 
 readline
   .createInterface({ input: process.stdin })
   .on("close", () => process.exit(0))
   .on("line", async (line) => {
-    const table = await started;
     try {
-      const { command, ...rest } = JSON.parse(line);
-      reply({ result: (await table[command](rest)) ?? null });
+      reply({ result: (await perform(JSON.parse(line))) ?? null });
     } catch (error) {
       reply({ error: error.stack });
     }

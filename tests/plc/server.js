@@ -30,7 +30,7 @@ const LIMIT_NODES = [
 class StrictServer extends OPCUAServer {
   // Call after initialize().
   serve(tags, settings) {
-    Object.assign(this, { tags, settings, calls: [], writes: [], delays: {}, waiting: 0 });
+    Object.assign(this, { tags, settings, calls: [], writes: [], delays: {}, delayed: new Set() });
     Object.assign(this, { hidden: new Set(), namespaceTable: null, faults: {} });
     const read = this.engine.read.bind(this.engine);
     const write = this.engine.write.bind(this.engine);
@@ -52,7 +52,7 @@ class StrictServer extends OPCUAServer {
     const { request } = message;
     const service = request.schema.name.replace(/Request$/, "");
     const size = (request.nodesToRead ?? request.nodesToWrite ?? []).length;
-    const call = { service, size, overlapped: this.waiting > 0 };
+    const call = { service, size, overlapped: this.delayed.size > 0 };
     this.calls.push(call);
     if (service === "CreateSession") {
       call.timeout = request.requestedSessionTimeout / 1000;
@@ -65,11 +65,15 @@ class StrictServer extends OPCUAServer {
       return channel.send_response("MSG", new ServiceFault({ responseHeader }), message);
     };
     if (!this.delays[service]) return answer();
-    this.waiting += 1;
-    setTimeout(() => {
-      this.waiting -= 1;
+    const timer = setTimeout(() => {
+      this.delayed.delete(timer);
       answer();
     }, 1000 * this.delays[service]);
+    this.delayed.add(timer);
+  }
+
+  dropDelayedCalls() {
+    this.delayed.forEach(clearTimeout);
   }
 
   nameOf(nodeId) {

@@ -60,7 +60,8 @@ class Running:
 
     def metric(self, name, **labels):
         """The value of the sample that has these labels, or None."""
-        for family in text_string_to_metric_families(self.get("/metrics")[1]):
+        lines = [line for line in self.get("/metrics")[1].split("\n") if line.startswith(name)]
+        for family in text_string_to_metric_families("\n".join(lines)):
             for sample in family.samples:
                 if sample.name == name and labels.items() <= sample.labels.items():
                     return sample.value

@@ -12,11 +12,13 @@ default loop 0 starts with output 20 and PV 40, and loop 1 with 2000 and 4000. `
 `ALIVE` are Int16; the program counts `ALIVE` up every 10 ms. PVs and `ALIVE` are read-only.
 
 It refuses a call of more than `limit` nodes, and a write of the wrong type or with a status or a
-timestamp. Its source timestamps are years old. `DEFAULTS` lists the options. Starting takes
-seconds, so share one between tests. The test skips if node or node-opcua is absent.
+timestamp. Its source timestamps are years old. `DEFAULTS` lists the options. Node takes seconds
+to start, so the PLCs share one process. The test skips if node or node-opcua is absent.
 """
 
+import atexit
 import contextlib
+import functools
 import json
 import math
 import queue
@@ -27,6 +29,8 @@ import threading
 from pathlib import Path
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from support.processes import CHECKOUT
 
@@ -52,6 +56,7 @@ DEFAULTS = {
     "browse_page": 4,  # references for each, before a continuation point
     "continuation_points": 2,
     "advertise_limits": True,
+    "all_standard_nodes": False,  # slower to start, but a tag's `range` and `unit` need them
     "secure": False,  # the current policies alone, for clients that `trust` has named
     "passwords": {},  # by user name
 }
@@ -66,13 +71,11 @@ def output(loop):
 
 
 class StrictPlc:
-    """The test's side door to a running PLC. Tags go by name, statuses and services too."""
+    """Controls and inspects a running PLC. Tags go by name, statuses and services too."""
 
-    def __init__(self, process, replies, log):
-        self.process = process
-        self._replies = replies
-        self._log = log
-        started = self._reply()
+    def __init__(self, host, options):
+        self._host = host
+        started = host.ask("start", options=options)
         self.port = started["port"]
         self.namespace_index = started["namespace"]
         self.endpoint = f"opc.tcp://127.0.0.1:{self.port}"
@@ -169,57 +172,90 @@ class StrictPlc:
         self._ask("dropConnections")
 
     def _ask(self, command, **arguments):
-        print(json.dumps({"command": command, **arguments}), file=self.process.stdin, flush=True)
-        return self._reply()
+        return self._host.ask(command, port=self.port, **arguments)
 
-    def _reply(self):
-        line = self._replies.get(timeout=180)
-        assert line, f"the PLC has ended:\n{self._log.read_text(errors='replace')}"
+
+class _NodeProcess:
+    """Runs plc.js, which serves any number of PLCs."""
+
+    def __init__(self):
+        if not (node := shutil.which("node")):
+            pytest.skip("node is not installed")
+        if not (SOURCE / "node_modules" / "node-opcua").is_dir():
+            pytest.skip("node-opcua is not installed: run `npm ci` in tests/plc")
+        self._log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
+        self.process = subprocess.Popen(
+            [node, SOURCE / "plc.js"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            encoding="utf-8",
+        )
+        self._replies = queue.Queue()
+        self._reader = threading.Thread(target=self._read_replies, daemon=True)
+        self._reader.start()
+
+    def ask(self, command, **arguments):
+        print(json.dumps({"command": command, **arguments}), file=self.process.stdin, flush=True)
+        if not (line := self._replies.get(timeout=180)):
+            self._log.seek(0)
+            pytest.fail(f"the PLC has ended:\n{self._log.read()}")
         reply = json.loads(line)
         assert "error" not in reply, reply["error"]
         return reply["result"]
 
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+        self._reader.join()
+        with contextlib.suppress(OSError):
+            self.process.stdin.close()
+        self.process.stdout.close()
+        self._log.close()
 
-def _forward(lines, replies):
-    for line in lines:
-        replies.put(line)
-    replies.put("")
+    def _read_replies(self):
+        for line in self.process.stdout:
+            self._replies.put(line)
+        self._replies.put("")
+
+
+@functools.cache
+def _shared_process():
+    host = _NodeProcess()
+    atexit.register(host.close)
+    return host
+
+
+@functools.cache
+def _private_key():
+    key = rsa.generate_private_key(65537, 2048)
+    return key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+
+
+def _write_keys(folder):
+    """node-opcua would make two new ones for each server, and slowly."""
+    for store in ("server", "users"):
+        private = Path(folder, store, "own", "private")
+        private.mkdir(parents=True)
+        (private / "private_key.pem").write_bytes(_private_key())
 
 
 @contextlib.contextmanager
-def strict_plc(**options):
-    """Start a PLC, and end it on the way out."""
+def strict_plc(*, own_process=False, **options):
+    """Start a PLC, and end it on the way out. To send its process a signal, give it its own."""
     assert options.keys() <= DEFAULTS.keys(), f"the options are {list(DEFAULTS)}"
-    if not (node := shutil.which("node")):
-        pytest.skip("node is not installed")
-    if not (SOURCE / "node_modules" / "node-opcua").is_dir():
-        pytest.skip("node-opcua is not installed: run `npm ci` in tests/plc")
-    with tempfile.TemporaryDirectory() as folder:
-        settings = json.dumps({**DEFAULTS, **options, "namespace": NAMESPACE, "folder": folder})
-        log = Path(folder, "log")
-        with log.open("wb") as errors:
-            process = subprocess.Popen(
-                [node, str(SOURCE / "plc.js"), settings],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                encoding="utf-8",
-            )
-        replies = queue.Queue()
-        reader = threading.Thread(target=_forward, args=(process.stdout, replies), daemon=True)
-        reader.start()
-        try:
-            yield StrictPlc(process, replies, log)
-        finally:
-            with contextlib.suppress(OSError):
-                process.stdin.close()
-            try:
-                process.wait(15)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
-            reader.join()
-            process.stdout.close()
+    with contextlib.ExitStack() as resources:
+        folder = resources.enter_context(tempfile.TemporaryDirectory())
+        _write_keys(folder)
+        host = _NodeProcess() if own_process else _shared_process()
+        if own_process:
+            resources.callback(host.close)
+        plc = StrictPlc(host, DEFAULTS | options | {"namespace": NAMESPACE, "folder": folder})
+        if own_process:
+            plc.process = host.process
+        else:
+            resources.callback(host.ask, "stop", port=plc.port)
+        yield plc
 
 
 def strict_loop(plc, index, **more):
