@@ -38,7 +38,7 @@ def ended_by(number: int) -> Callable[[Member], None]:
         owner.signal(number)
         owner.runtime.process.wait()
         time.sleep(LASTS)
-        owner.cable.cut = False
+        owner.proxy.cut = False
         owner.start()
 
     return upset
@@ -54,14 +54,14 @@ def frozen(seconds: float) -> Callable[[Member], None]:
 
 
 def cut_off(owner: Member) -> None:
-    owner.cable.cut = True
+    owner.proxy.cut = True
     time.sleep(LASTS)
-    owner.cable.cut = False
+    owner.proxy.cut = False
 
 
 def cut_off_and_killed(owner: Member) -> None:
     """As in a power cut: the database hears of no hang-up."""
-    owner.cable.cut = True
+    owner.proxy.cut = True
     ended_by(signal.SIGKILL)(owner)
 
 

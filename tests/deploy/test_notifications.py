@@ -1,4 +1,4 @@
-"""What systemd would hear, on a socket of our own."""
+"""What systemd would receive, on a socket of our own."""
 
 import asyncio
 import contextlib
@@ -25,38 +25,39 @@ from support.running import running
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="systemd is for Linux")
 
 
-class Manager:
-    """`heard` has (time, {key: value}) for each datagram that has been taken."""
+class FakeSystemd:
+    """`messages` has (time, {key: value}) for each datagram that has been received."""
 
     def __init__(self, listener, address):
-        self.listener, self.heard = listener, []
+        self.listener = listener
+        self.messages = []
         self.environment = {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "30000000"}
 
-    def take(self, time=None):
+    def receive(self, time=None):
         with contextlib.suppress(BlockingIOError):
             while True:
                 lines = self.listener.recv(4096).decode().split("\n")
-                self.heard.append((time, dict(line.split("=", 1) for line in lines)))
+                self.messages.append((time, dict(line.split("=", 1) for line in lines)))
         return self
 
     def times(self, key):
-        return [time for time, message in self.heard if key in message]
+        return [time for time, message in self.messages if key in message]
 
     def values(self, key):
-        return [message[key] for _, message in self.heard if key in message]
+        return [message[key] for _, message in self.messages if key in message]
 
-    def watch(self, scanners, until, *script, deaf_until=0):
+    def watch(self, scanners, until, *script, read_from=0):
         """Run `scanners`, a list that the script may add to, in simulated time."""
 
         async def scenario():
             runs = [asyncio.create_task(scanner.run()) for scanner in scanners]
             steps = [asyncio.create_task(later(*step)) for step in script]
             async with Notifier(lambda: scanners, self.environment).notifying():
-                await asyncio.sleep(deaf_until)
+                await asyncio.sleep(read_from)
                 while now() < until:
                     await asyncio.sleep(0.5)
-                    self.take(now())
-            self.take(now())
+                    self.receive(now())
+            self.receive(now())
             for run in runs:
                 run.cancel()
             await asyncio.gather(*steps)
@@ -70,18 +71,18 @@ def listening(address):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
         listener.bind("\0" + address[1:] if address.startswith("@") else address)
         listener.setblocking(False)
-        yield Manager(listener, address)
+        yield FakeSystemd(listener, address)
 
 
 @pytest.fixture
-def manager():
+def systemd():
     # A socket's path has at most 107 bytes, which pytest's own folders can pass.
-    with tempfile.TemporaryDirectory() as folder, listening(f"{folder}/notify") as manager:
-        yield manager
+    with tempfile.TemporaryDirectory() as folder, listening(f"{folder}/notify") as systemd:
+        yield systemd
 
 
 @pytest.fixture
-def dead_port():
+def closed_port():
     """Ours, and refusing connections, as a PLC that is away would."""
     with socket.socket() as holder:
         holder.bind(("127.0.0.1", 0))
@@ -100,115 +101,118 @@ def longest_gap(times, until):
     return np.diff([0, *times, until]).max()
 
 
-def test_it_is_ready_only_once_every_device_has_been_scanned(manager):
-    (_, quick), (plc, slow) = device(), device(name="slow")
+def test_it_is_ready_only_once_every_device_has_been_scanned(systemd):
+    _, quick = device()
+    plc, slow = device(name="slow")
     plc.read_time = 5
-    manager.watch([quick, slow], 10)
-    assert 5 <= manager.times("READY")[0] <= 7
-    assert manager.values("STATUS")[0] != "scanning"
-    assert manager.values("STATUS")[-2:] == ["scanning", "stopping"]
+    systemd.watch([quick, slow], 10)
+    assert 5 <= systemd.times("READY")[0] <= 7
+    assert systemd.values("STATUS")[0] != "scanning"
+    assert systemd.values("STATUS")[-2:] == ["scanning", "stopping"]
 
 
-def test_a_plc_that_is_away_leaves_it_ready_and_the_watchdog_fed(manager):
+def test_a_plc_that_is_away_leaves_it_ready_and_the_watchdog_fed(systemd):
     plc, scanner = device()
     plc.present = False
-    manager.watch([scanner], 3 * GRACE)
-    assert longest_gap(manager.times("WATCHDOG"), 3 * GRACE) <= 2
-    assert manager.times("READY")[0] <= 2
-    assert manager.values("STATUS")[-2] == "plc: not connected"
+    systemd.watch([scanner], 3 * GRACE)
+    assert longest_gap(systemd.times("WATCHDOG"), 3 * GRACE) <= 2
+    assert systemd.times("READY")[0] <= 2
+    assert systemd.values("STATUS")[-2] == "plc: not connected"
 
 
-def test_a_scan_period_far_longer_than_the_watchdog_keeps_it_fed(manager):
+def test_a_scan_period_far_longer_than_the_watchdog_keeps_it_fed(systemd):
     _, scanner = device(scan=200)
-    manager.watch([scanner], 450)
+    systemd.watch([scanner], 450)
     assert scanner.groups[0].scans == 3
-    assert longest_gap(manager.times("WATCHDOG"), 450) <= 2
+    assert longest_gap(systemd.times("WATCHDOG"), 450) <= 2
 
 
-def test_a_short_watchdog_is_fed_four_times_in_its_time(manager):
-    manager.environment["WATCHDOG_USEC"] = "400000"
-    manager.watch([device()[1]], 10)
-    assert len(manager.times("WATCHDOG")) == pytest.approx(100, abs=2)
+def test_a_short_watchdog_is_fed_four_times_in_its_time(systemd):
+    systemd.environment["WATCHDOG_USEC"] = "400000"
+    systemd.watch([device()[1]], 10)
+    assert len(systemd.times("WATCHDOG")) == pytest.approx(100, abs=2)
 
 
-def test_one_device_whose_scans_stop_starves_the_watchdog(manager):
-    (_, sound), (plc, stuck) = device(), device(name="stuck")
-    manager.watch([sound, stuck], 90, (10.5, lambda: setattr(plc, "read_time", 1e6)))
-    assert manager.times("WATCHDOG")[-1] == pytest.approx(11 + GRACE, abs=1.5)
-    assert manager.values("STATUS")[-2].startswith("stuck: no scan for")
+def test_one_device_whose_scans_stop_starves_the_watchdog(systemd):
+    _, healthy = device()
+    plc, stuck = device(name="stuck")
+    systemd.watch([healthy, stuck], 90, (10.5, lambda: setattr(plc, "read_time", 1e6)))
+    assert systemd.times("WATCHDOG")[-1] == pytest.approx(11 + GRACE, abs=1.5)
+    assert systemd.values("STATUS")[-2].startswith("stuck: no scan for")
 
 
-def test_a_device_added_later_that_never_scans_starves_the_watchdog(manager):
-    scanners, (_, added) = [device()[1]], device(name="added")
+def test_a_device_added_later_that_never_scans_starves_the_watchdog(systemd):
+    scanners = [device()[1]]
+    _, added = device(name="added")
     added.groups[0].launched = 12
-    manager.watch(scanners, 90, (10.5, lambda: scanners.append(added)))
-    assert manager.times("WATCHDOG")[-1] == pytest.approx(12 + GRACE, abs=1.5)
-    assert manager.values("STATUS")[-2].startswith("added: no scan for")
+    systemd.watch(scanners, 90, (10.5, lambda: scanners.append(added)))
+    assert systemd.times("WATCHDOG")[-1] == pytest.approx(12 + GRACE, abs=1.5)
+    assert systemd.values("STATUS")[-2].startswith("added: no scan for")
 
 
 @pytest.mark.parametrize(("stop", "seconds"), [("hold", 90), ("safe", 690)])
-def test_a_stop_asks_for_the_time_that_a_slow_loop_needs_to_go_safe(manager, stop, seconds):
+def test_a_stop_asks_for_the_time_that_a_slow_loop_needs_to_go_safe(systemd, stop, seconds):
     output = OutputSpec((0, 24), "loop.output", safe=0)
-    manager.watch([device(scan=600, stop=stop, output=output)[1]], 2)
-    assert manager.values("STOPPING") == ["1"]
-    assert manager.values("EXTEND_TIMEOUT_USEC") == [str(seconds * 10**6)]
+    systemd.watch([device(scan=600, stop=stop, output=output)[1]], 2)
+    assert systemd.values("STOPPING") == ["1"]
+    assert systemd.values("EXTEND_TIMEOUT_USEC") == [str(seconds * 10**6)]
 
 
-def test_a_full_socket_costs_no_scan_and_is_fed_again_once_it_is_read(manager, caplog):
+def test_a_full_socket_costs_no_scan_and_is_fed_again_once_it_is_read(systemd, caplog):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as filler:
         filler.setblocking(False)
         with contextlib.suppress(BlockingIOError):
             while True:
-                filler.sendto(b"FILLER=1", manager.environment["NOTIFY_SOCKET"])
+                filler.sendto(b"FILLER=1", systemd.environment["NOTIFY_SOCKET"])
         _, scanner = device()
-        manager.environment["WATCHDOG_USEC"] = "20000"  # enough to fill any length of queue
-        manager.watch([scanner], 10.2, deaf_until=5)
+        systemd.environment["WATCHDOG_USEC"] = "20000"  # enough to fill any length of queue
+        systemd.watch([scanner], 10.2, read_from=5)
     assert (scanner.groups[0].scans, scanner.groups[0].overruns) == (11, 0)
-    assert manager.times("READY")[-1] > 10
+    assert systemd.times("READY")[-1] > 10
     assert caplog.text.count("cannot notify systemd") == 1
 
 
-def test_a_socket_that_is_gone_is_logged_once_and_costs_no_scan(manager, caplog):
-    manager.environment["NOTIFY_SOCKET"] += "-gone"
+def test_a_socket_that_is_gone_is_logged_once_and_costs_no_scan(systemd, caplog):
+    systemd.environment["NOTIFY_SOCKET"] += "-gone"
     _, scanner = device()
-    manager.watch([scanner], 10.2)
+    systemd.watch([scanner], 10.2)
     assert scanner.groups[0].scans == 11
     assert caplog.text.count("cannot notify systemd") == 1
 
 
-def test_without_a_socket_nothing_is_sent_or_logged(manager, caplog):
-    manager.environment = {"WATCHDOG_USEC": "soon"}
-    manager.watch([device()[1]], 3)
-    assert not manager.heard
+def test_without_a_socket_nothing_is_sent_or_logged(systemd, caplog):
+    systemd.environment = {"WATCHDOG_USEC": "soon"}
+    systemd.watch([device()[1]], 3)
+    assert not systemd.messages
     assert "systemd" not in caplog.text
 
 
 def test_an_abstract_socket_is_reached():
-    with listening(f"@loopside-test-{uuid.uuid4().hex}") as manager:
-        manager.watch([device()[1]], 3)
-    assert manager.times("READY")
+    with listening(f"@loopside-test-{uuid.uuid4().hex}") as systemd:
+        systemd.watch([device()[1]], 3)
+    assert systemd.times("READY")
 
 
-def test_a_name_cannot_add_a_line_or_outgrow_a_datagram(manager):
+def test_a_name_cannot_add_a_line_or_outgrow_a_datagram(systemd):
     plc, scanner = device(name="a\nMAINPID=1\n" + "b" * 5000)
     plc.present = False
-    manager.watch([scanner], 3)
-    assert not manager.values("MAINPID")
-    assert manager.values("STATUS")[-2] == (r"a\nMAINPID=1\n" + "b" * 200)[:200]
+    systemd.watch([scanner], 3)
+    assert not systemd.values("MAINPID")
+    assert systemd.values("STATUS")[-2] == (r"a\nMAINPID=1\n" + "b" * 200)[:200]
 
 
 def test_the_shipped_example_gets_ready_reloads_and_stops_as_the_unit_expects(
-    manager, tmp_path, dead_port
+    systemd, tmp_path, closed_port
 ):
     text = (CHECKOUT / "deploy" / "systemd" / "loopside.yaml").read_text()
-    text = text.replace("/var/lib/loopside", str(tmp_path)).replace(":4840", f":{dead_port}")
+    text = text.replace("/var/lib/loopside", str(tmp_path)).replace(":4840", f":{closed_port}")
     (etc := tmp_path / "etc").mkdir()
-    with running(etc, yaml.safe_load(text), env=os.environ | manager.environment) as runtime:
-        wait_for(lambda: manager.take().values("READY"), "readiness")
+    with running(etc, yaml.safe_load(text), env=os.environ | systemd.environment) as runtime:
+        wait_for(lambda: systemd.receive().values("READY"), "readiness")
         runtime.process.send_signal(signal.SIGHUP)
         runtime.process.wait_for_output("reloaded")
-        manager.take().heard.clear()
-        wait_for(lambda: manager.take().values("WATCHDOG"), "the watchdog to be fed")
+        systemd.receive().messages.clear()
+        wait_for(lambda: systemd.receive().values("WATCHDOG"), "the watchdog to be fed")
         runtime.stop()
-    assert "STOPPING" in manager.take().heard[-1][1]
+    assert "STOPPING" in systemd.receive().messages[-1][1]
     assert [file.name for file in etc.iterdir()] == ["loops.yaml"]

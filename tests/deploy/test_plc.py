@@ -50,21 +50,25 @@ def test_a_broken_copy_does_not_parse(good, bad):
 
 
 def test_the_block_agrees_with_the_simulators_handshake(block):
-    chance, plc, twin = random.Random(1), Plc(block), Handshake(0.0, (0.0, 100.0))
+    generator = random.Random(1)
+    plc = Plc(block)
+    simulated = Handshake(0.0, (0.0, 100.0))
     plc.step()
     changes = 0
     for _ in range(80):
-        rate, taken = chance.choice([0, 0.05, 0.3, 1]), chance.random() < 0.2
-        twin.local = chance.uniform(-20, 120)
-        twin.take_over(taken)
-        for _ in range(chance.randint(1, 40)):
-            before, beat = plc["Permit"], chance.random() < rate
-            twin.watch(plc.now + CYCLE)
+        rate = generator.choice([0, 0.05, 0.3, 1])
+        taken = generator.random() < 0.2
+        simulated.local = generator.uniform(-20, 120)
+        simulated.take_over(taken)
+        for _ in range(generator.randint(1, 40)):
+            before = plc["Permit"]
+            beat = generator.random() < rate
+            simulated.watch(plc.now + CYCLE)
             if beat:
-                plc["Command"] = twin.command = chance.uniform(-20, 120)
-                twin.beat(twin.heartbeat + 1, plc.now + CYCLE)
-            plc.step(beat=beat, LocalValue=twin.local, TakeOver=taken)
-            assert state(plc) == (twin.permit, twin.applied)
+                plc["Command"] = simulated.command = generator.uniform(-20, 120)
+                simulated.beat(simulated.heartbeat + 1, plc.now + CYCLE)
+            plc.step(beat=beat, LocalValue=simulated.local, TakeOver=taken)
+            assert state(plc) == (simulated.permit, simulated.applied)
             changes += before != plc["Permit"]
     assert changes > 20
 

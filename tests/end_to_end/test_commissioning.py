@@ -69,8 +69,10 @@ def test_with_no_runtime_a_killed_command_leaves_the_loop_restored_and_nothing_e
     speed = {"node": "nsu=urn:loopside:dryer;s=AirSpeed"}
     settings["loops"]["fan"] = {"device": "dryer", "scan": 0.1, "mode": "manual"}
     settings["loops"]["fan"] |= {"pv": speed, "output": fan}
-    config, record = save(tmp_path, settings), tmp_path / "step.csv"
-    state, modes = StateFolder.of(config, None), '{"version": 1, "loops": {}}'
+    config = save(tmp_path, settings)
+    record = tmp_path / "step.csv"
+    state = StateFolder.of(config, None)
+    modes = '{"version": 1, "loops": {}}'
     state.path.mkdir(parents=True)
     state.loops.write_text(modes)
 
@@ -92,7 +94,8 @@ def test_with_no_runtime_a_killed_command_leaves_the_loop_restored_and_nothing_e
 def test_a_runtime_restores_its_loop_after_ctrl_c_and_after_its_own_death(dryer, tmp_path):
     settings = shipped_for(dryer)
     settings["loops"][LOOP] |= {"mode": "shadow"}
-    record, flags = tmp_path / "step.csv", ("--size", 1, "--baseline", 0.3)
+    record = tmp_path / "step.csv"
+    flags = ("--size", 1, "--baseline", 0.3)
     with running(tmp_path, settings) as runtime:
         config = runtime.config
         wait_for(lambda: status(config).get("quality") == "good", "the PLC")
@@ -130,7 +133,9 @@ def test_a_runtime_restores_its_loop_after_ctrl_c_and_after_its_own_death(dryer,
 @pytest.mark.long
 def test_the_tutorial_leads_from_an_address_to_a_loop_at_its_set_point(tmp_path, monkeypatch):
     page = (CHECKOUT / "docs/tutorial.md").read_text().replace("4840", str(free_port()))
-    config, printed, ran = tmp_path / "dryer.yaml", "", []
+    config = tmp_path / "dryer.yaml"
+    printed = ""
+    ran = []
     monkeypatch.chdir(tmp_path)
     with contextlib.ExitStack() as terminals:
         for language, block in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
@@ -146,8 +151,16 @@ def test_the_tutorial_leads_from_an_address_to_a_loop_at_its_set_point(tmp_path,
                 ran.append(words[0])
                 if ran[-2:] == ["run", "status"]:
                     assert "shadowing" in printed
-        settled = lambda s: s["state"] == "controlling" and abs(s["output"] - 35 / 6) < 0.05  # noqa: E731
-        wait_for(lambda: settled(s := status(config)) and abs(s["pv"] - 55) < 0.1, "55 degC")
+
+        def settled():
+            loop = status(config)
+            return (
+                loop["state"] == "controlling"
+                and abs(loop["output"] - 35 / 6) < 0.05
+                and abs(loop["pv"] - 55) < 0.1
+            )
+
+        wait_for(settled, "55 degC")
     assert {"browse", "init", "check", "steptest", "identify", "tune", "run", "set"} < set(ran)
 
 

@@ -25,7 +25,8 @@ def listens(port):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_it_shows_its_loop_and_leaves_no_process_behind(tmp_path, number):
     flags = ports()
-    with background(*LOOPSIDE, "demo", *flags, cwd=tmp_path) as demo:
+    fresh = number == signal.SIGINT  # once as a user starts it, with nothing imported beforehand
+    with background(*LOOPSIDE, "demo", *flags, cwd=tmp_path, fresh=fresh) as demo:
         demo.wait_for_output("state controlling")
         assert f"http://127.0.0.1:{flags[3]}/metrics" in demo.output
         assert str(tmp_path / "loopside-demo" / "loopside.db") in demo.output

@@ -22,7 +22,8 @@ class Site:
     """A runtime in a thread, watched through its HTTP server and its history."""
 
     def __init__(self, runtime):
-        self.runtime, self.url = runtime, runtime.config.http.url
+        self.runtime = runtime
+        self.url = runtime.config.http.url
 
     def loop(self, name="a"):
         return json.loads(fetch(f"{self.url}/api/loops")[1])["loops"][name]
@@ -184,7 +185,7 @@ def test_a_refused_write_and_a_bad_status_each_hold_that_loop_alone(run, plc):
         assert set(values(plc, output(0))) == {held}
         plc.refuse_writes(output(0), None)
         site.until(state="controlling")
-        site.pass_scans(55)  # a fault's end is announced after a second of calm
+        site.pass_scans(55)  # a fault's end is announced after a second without it
 
         plc.set_status(pv(0), "BadSensorFailure")
         site.until(state="holding", fault="bad_pv", pv=None)
@@ -216,7 +217,8 @@ def test_a_write_that_lands_late_is_not_repeated_and_control_resumes_from_it(run
 
 @pytest.mark.parametrize("key", ["heartbeat", "alive", "output.heartbeat"])
 def test_a_mistyped_counter_is_announced_and_fails_readiness(run, plc, key):
-    loops, typo = {"a": loop(plc)}, plc.node("Typo")
+    loops = {"a": loop(plc)}
+    typo = plc.node("Typo")
     if key == "output.heartbeat":
         loops["a"]["output"]["heartbeat"] = typo
     with run(loops, plc=device(plc, **({} if "." in key else {key: typo}))) as site:

@@ -23,7 +23,7 @@ def cli(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)))
 
 
-def refusal(*arguments):
+def error_of(*arguments):
     result = cli(*arguments)
     assert result.exit_code, result.output
     return f"{type(result.exception).__name__}: {result.exception} {result.output}"
@@ -60,9 +60,9 @@ def site(tmp_path_factory):
 
 @pytest.fixture
 def edit(site):
-    sound = site.config.read_text()
-    yield lambda old, new: site.config.write_text(sound.replace(old, new, 1))
-    site.config.write_text(sound)
+    original = site.config.read_text()
+    yield lambda old, new: site.config.write_text(original.replace(old, new, 1))
+    site.config.write_text(original)
     assert cli("reload", site.config).exit_code == 0
 
 
@@ -82,9 +82,9 @@ def test_set_reaches_each_loop_whatever_its_name(site):
 
 
 def test_a_change_is_whole_or_nothing_and_is_an_event_with_its_old_and_new_value(site):
-    assert "0 to 100" in refusal("set", site.config, "oven", "--mode", "auto", "--setpoint", 101)
-    assert "choose from oven" in refusal("set", site.config, "ovne", "--mode", "auto")
-    assert "out of reach" in refusal("set", site.config, "oven", "--mode", "manual", "--output", 1)
+    assert "0 to 100" in error_of("set", site.config, "oven", "--mode", "auto", "--setpoint", 101)
+    assert "choose from oven" in error_of("set", site.config, "ovne", "--mode", "auto")
+    assert "out of reach" in error_of("set", site.config, "oven", "--mode", "manual", "--output", 1)
     assert status(site)["mode"] == "shadow"
     cli("set", site.config, "oven", "--mode", "manual")
     assert events(site, "mode") == [
@@ -102,7 +102,8 @@ def test_only_the_owner_can_read_the_token_and_nothing_changes_without_it(site):
         assert "error" in json.loads(text)
         return code
 
-    token, before = file.read_text().strip(), status(site)["target"]
+    token = file.read_text().strip()
+    before = status(site)["target"]
     for wrong in (None, token[:-1], "é"):
         assert post("/api/loops/oven", '{"setpoint": 3}', wrong) == 401
         assert post("/api/reload", "", wrong) == 401
@@ -114,18 +115,18 @@ def test_only_the_owner_can_read_the_token_and_nothing_changes_without_it(site):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "said"),
+    ("old", "new", "message"),
     [
         ("kc: 1", "kx: 1", "loops.oven.controller.kx"),
         ("kc: 1", "kc: [1", "loops.yaml:"),
         ("listen: 127.0.0.1:", "listen: localhost:", "restart loopside"),
     ],
 )
-def test_a_bad_file_changes_nothing_and_set_works_meanwhile(site, edit, old, new, said):
+def test_a_bad_file_changes_nothing_and_set_works_meanwhile(site, edit, old, new, message):
     edit(old, new)
-    assert said in refusal("reload", site.config)
-    assert cli("set", site.config, "oven", "--setpoint", len(said)).exit_code == 0
-    assert status(site)["target"] == len(said)
+    assert message in error_of("reload", site.config)
+    assert cli("set", site.config, "oven", "--setpoint", len(message)).exit_code == 0
+    assert status(site)["target"] == len(message)
 
 
 def test_reload_and_sighup_report_old_and_new(site, edit):
@@ -189,7 +190,7 @@ def test_a_first_loop_goes_from_shadow_to_auto_and_outlasts_kill_9(tmp_path):
             wait_for(lambda: status(runtime)["pv"] == pytest.approx(37, abs=1), "the set point")
             runtime.process.kill()
             runtime.process.wait()
-        assert "no runtime is running" in refusal("status", config)
+        assert "no runtime is running" in error_of("status", config)
         dryer.write("Heater.Local", 4.25)
         wait_for(lambda: dryer.read("Heater.Applied") == 4.25, "the PLC to take over")
         (last,) = runtime.query("SELECT max(time) FROM samples")[0]

@@ -11,7 +11,8 @@ from support.running import running, save, shipped_for
 
 
 def test_the_cstr_is_taken_over_without_a_bump_and_held_through_a_disturbance(tmp_path):
-    scale, loop = 500, "cstr-temperature"
+    scale = 500
+    loop = "cstr-temperature"
     with served("cstr", "--time-scale", scale) as cstr:
         settings = shipped_for(cstr, time_scale=scale, timeout="20s")
         settings |= {"history": {}, "http": {"listen": f"127.0.0.1:{free_port()}"}}

@@ -73,6 +73,6 @@ def test_it_holds_through_each_fault_and_then_controls_again(tmp_path):
 
             wait_for(rejected, "the load to be rejected")
             runtime.stop()
-        (verdict,) = check_online(load_config(path)).values()
-        assert len(verdict.tags) == 6
-        assert not [each for each in verdict.findings if each.error and each.key[-1] != "scan"]
+        (result,) = check_online(load_config(path)).values()
+        assert len(result.tags) == 6
+        assert not [each for each in result.findings if each.error and each.key[-1] != "scan"]

@@ -31,7 +31,7 @@ def exported(config, loop):
     return time - time[0], pv, output
 
 
-def nobody_home():
+def with_absent_plc():
     device = {"endpoint": f"opc.tcp://127.0.0.1:{free_port()}", "security": "none"}
     loop = {"device": "plc", "scan": "10ms", "controller": {"type": "pid", "kc": 1}}
     loop |= {"pv": {"node": "ns=2;s=PV"}, "output": {"node": "ns=2;s=U", "range": [0, 1]}}
@@ -93,7 +93,7 @@ def test_a_thousand_scans_stay_on_their_grid_and_each_has_its_row(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_ends_it_cleanly_while_it_waits_for_its_plc(tmp_path, number):
-    with running(tmp_path, nobody_home()) as runtime:
+    with running(tmp_path, with_absent_plc()) as runtime:
         wait_for(lambda: runtime.metric("loopside_scans_total"), "a scan")
         assert runtime.get("/readyz") == (503, "plc: not connected\n")
         assert runtime.get("/healthz") == (200, "ok\n")
@@ -108,7 +108,7 @@ def test_a_signal_ends_it_cleanly_while_it_waits_for_its_plc(tmp_path, number):
 def test_promtool_finds_no_fault_in_the_metrics(tmp_path):
     if not shutil.which("promtool"):
         pytest.skip("Prometheus is not installed")
-    settings = nobody_home()
+    settings = with_absent_plc()
     settings["loops"]['a "quoted" \\ name'] = settings["loops"].pop("loop")
     with running(tmp_path, settings) as runtime:
         wait_for(
@@ -124,14 +124,14 @@ def test_promtool_finds_no_fault_in_the_metrics(tmp_path):
 def test_a_taken_port_is_said_plainly(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        config = save(tmp_path, nobody_home() | {"http": {"listen": f"127.0.0.1:{port}"}})
+        config = save(tmp_path, with_absent_plc() | {"http": {"listen": f"127.0.0.1:{port}"}})
         result = loopside("run", config)
     assert result.returncode == 1
     assert result.stderr.startswith(f"error: port {port} on 127.0.0.1 is taken")
 
 
 def test_check_names_the_file_the_line_the_key_and_the_cure(tmp_path):
-    config = save(tmp_path, nobody_home())
+    config = save(tmp_path, with_absent_plc())
     assert loopside("check", config).returncode == 0
     lines = config.read_text().replace("scan:", "scna:").splitlines()
     config.write_text("\n".join(lines))

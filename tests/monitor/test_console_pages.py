@@ -207,7 +207,7 @@ def test_a_plc_that_stops_is_stale_and_leaves_a_gap_in_the_trend(page, site):
     page.wait_for_selector("#stale", state="hidden")
 
 
-def test_a_loop_that_could_not_be_assessed_is_not_called_sound(page):
+def test_a_loop_that_could_not_be_assessed_is_not_called_healthy(page):
     shown = page.evaluate(
         """async () => {
             const { showFindings } = await import(document.querySelector("script[type=module]")

@@ -18,7 +18,8 @@ from loopside.opcua.tag_types import TAG_TYPES, to_variant
 from loopside.scan import LinkError
 from support.plants import served
 
-READ_REPLY, WRITE_REPLY = ua.ReadResponse().TypeId, ua.WriteResponse().TypeId
+READ_REPLY = ua.ReadResponse().TypeId
+WRITE_REPLY = ua.WriteResponse().TypeId
 
 
 def held_by(kind):
@@ -61,7 +62,8 @@ def agrees_with_asyncua(found, reply):
     results = struct_from_binary(ua.ReadResponse, Buffer(reply)).Results or []
     assert len(found) == len(results)
     for index, result in enumerate(results):
-        value, kind = result.Value.Value, result.Value.VariantType
+        value = result.Value.Value
+        kind = result.Value.VariantType
         assert found.statuses[index] == (result.StatusCode or ua.StatusCode()).value
         if kind in TAG_TYPES and isinstance(value, int | float):
             assert found.kinds[index] == kind.value
@@ -109,7 +111,8 @@ def test_replies_of_changing_layout_are_decoded_as_asyncua_would(sequence):
 @settings(max_examples=300)
 @given(replies, st.data())
 def test_a_reply_with_a_changed_byte_is_decoded_alike_or_left_to_asyncua(reply, data):
-    read, results = fast_path.Read([]), fast_path.results_of(reply, READ_REPLY)
+    read = fast_path.Read([])
+    results = fast_path.results_of(reply, READ_REPLY)
     read.decode(results)
     changed = bytearray(results)
     changed[data.draw(st.integers(0, len(results) - 1))] = data.draw(st.integers(0, 255))
@@ -119,7 +122,8 @@ def test_a_reply_with_a_changed_byte_is_decoded_alike_or_left_to_asyncua(reply, 
 
 @given(replies, st.lists(codes, max_size=4))
 def test_no_truncated_or_lengthened_reply_gives_a_result(reply, statuses):
-    read, results = fast_path.Read([]), fast_path.results_of(reply, READ_REPLY)
+    read = fast_path.Read([])
+    results = fast_path.results_of(reply, READ_REPLY)
     read.decode(results)
     written = fast_path.results_of(
         struct_to_binary(ua.WriteResponse(Results=statuses)), WRITE_REPLY
@@ -146,7 +150,8 @@ async def fan(dryer):
 
 def edit_replies(monkeypatch, edit):
     """Returns the list of the fast path's calls."""
-    calls, call = [], fast_path.call
+    calls = []
+    call = fast_path.call
 
     async def edited(*arguments):
         calls.append(arguments[1])

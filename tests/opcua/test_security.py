@@ -107,7 +107,7 @@ async def test_each_policy_and_mode_admits_both_kinds_of_user(link_with, pki, po
         assert await can_read(link_with(policy=policy, mode=mode, user=user))
 
 
-async def test_a_wrong_password_is_tried_ever_more_rarely_until_it_is_mended(link_with, pki):
+async def test_a_wrong_password_is_tried_ever_more_rarely_until_it_is_corrected(link_with, pki):
     (pki / "changing").write_text("mistyped")
     link = link_with(user=login(pki, "changing"))
     for wait in (30, 60):
@@ -156,7 +156,7 @@ async def test_a_server_with_another_certificate_is_never_asked_for_a_session(no
     assert await can_read(link(TrustFolder(tmp_path)))
 
 
-async def test_a_password_is_withheld_from_a_server_that_wants_it_in_the_clear(node, pki):
+async def test_a_password_is_not_sent_to_a_server_that_wants_it_in_the_clear(node, pki):
     client = await secure_client(node.endpoint, 30, security_for(pki, "node", mode="Sign"))
     clear = "http://opcfoundation.org/UA/SecurityPolicy#None"
     client._policy_ids = [ua.UserTokenPolicy("u", ua.UserTokenType.UserName, None, None, clear)]

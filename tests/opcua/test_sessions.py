@@ -1,4 +1,4 @@
-"""Sessions against a node-opcua server that hides its limit and grants short lives."""
+"""Sessions against a node-opcua server that hides its limit and grants short lifetimes."""
 
 import asyncio
 import logging
@@ -123,10 +123,10 @@ async def test_a_write_that_timed_out_lands_late_and_none_queues_behind_it(plc):
     assert_nothing_is_left(plc)
 
 
-@pytest.mark.parametrize("death", ["end_sessions", "drop_connections"])
-async def test_a_session_that_died_while_idle_is_a_link_error(plc, bind, death):
+@pytest.mark.parametrize("cause", ["end_sessions", "drop_connections"])
+async def test_a_session_that_died_while_idle_is_a_link_error(plc, bind, cause):
     tags = await bind(pv(0))
-    getattr(plc, death)()
+    getattr(plc, cause)()
     try:
         with pytest.raises(LinkError):
             await tags.read(ONE)

@@ -157,7 +157,7 @@ async def test_a_scan_is_one_read_and_one_write(plc, bind, monkeypatch):
     assert sizes(plc, "Write") == [1]
 
 
-async def test_a_node_bound_twice_is_written_once_and_never_with_rival_values(plc, session):
+async def test_a_node_bound_twice_is_written_once_and_never_with_conflicting_values(plc, session):
     tags = await session.bind([plc.node(output(14)), f"ns={plc.namespace_index};s={output(14)}"])
     assert (await tags.write(np.array([np.nan, 4]))).tolist() == [BAD, GOOD]
     assert (await tags.write(np.array([5.0, 5]))).tolist() == [GOOD, GOOD]
@@ -179,7 +179,8 @@ async def test_nodes_that_are_unknown_for_a_while_call_for_a_new_bind(plc, bind)
 
 async def test_a_changed_type_is_bad_until_the_next_bind(plc, bind):
     plc.define("Retyped", "Float", 50)
-    reader, writer = await bind("Retyped"), await bind("Retyped")
+    reader = await bind("Retyped")
+    writer = await bind("Retyped")
     plc.define("Retyped", "Int16", 13824)
     assert np.isnan((await read_all(reader))[0][0])
     assert (await writer.write(np.array([1.0])))[0] & BAD
@@ -247,10 +248,11 @@ async def test_the_read_after_a_cancelled_write_sees_what_it_did(plc, session):
 
 
 async def test_the_rest_of_a_split_write_is_not_sent_once_it_is_no_longer_allowed(plc, bind):
-    names = [f"Fenced{index}" for index in range(150)]
+    names = [f"Split{index}" for index in range(150)]
     for name in names:
         plc.define(name, "Float", 0)
-    tags, answers = await bind(*names), iter([True, False])
+    tags = await bind(*names)
+    answers = iter([True, False])
     with pytest.raises(LinkError, match="right to write"):
         await tags.write(np.ones(150), lambda: next(answers))
     assert [plc.get(name) for name in names[99:101]] == [1, 0]

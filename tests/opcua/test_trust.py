@@ -11,7 +11,8 @@ from loopside.opcua.security import TrustFolder
 from loopside.opcua.trust import read_trust
 
 KEYS = {name: rsa.generate_private_key(65537, 2048) for name in ("root", "site", "plc")}
-NOW, DAY = datetime.now(UTC), timedelta(days=1)
+NOW = datetime.now(UTC)
+DAY = timedelta(days=1)
 
 
 def named(name):
@@ -36,10 +37,10 @@ SITE = issue("site", "root", authority=True)
 PLC = issue("plc", "site")
 
 
-def objection(folder, listed, chain, host="plc"):
+def rejection(folder, listed, chain, host="plc"):
     (folder / "listed.pem").write_bytes(b"".join(c.public_bytes(Encoding.PEM) for c in listed))
     sent = certificates.parse_certificates(b"".join(c.public_bytes(Encoding.DER) for c in chain))
-    return read_trust(TrustFolder(folder)).objection(sent, host)
+    return read_trust(TrustFolder(folder)).rejection(sent, host)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +48,7 @@ def objection(folder, listed, chain, host="plc"):
     [([ROOT], [PLC, SITE]), ([ROOT, SITE], [PLC]), ([SITE], [PLC]), ([PLC], [PLC])],
 )
 def test_a_chain_that_reaches_the_folder_is_trusted(tmp_path, listed, chain):
-    assert objection(tmp_path, listed, chain) is None
+    assert rejection(tmp_path, listed, chain) is None
 
 
 @pytest.mark.parametrize(
@@ -64,11 +65,11 @@ def test_a_chain_that_reaches_the_folder_is_trusted(tmp_path, listed, chain):
     ids=["gap", "no authority", "listed leaf", "expired", "old root", "signature", "other root"],
 )
 def test_a_broken_chain_is_refused(tmp_path, listed, chain):
-    assert "nor issued by a valid authority" in objection(tmp_path, listed, chain)
+    assert "nor issued by a valid authority" in rejection(tmp_path, listed, chain)
 
 
 def test_another_plc_of_the_same_authority_is_refused(tmp_path):
-    assert "was not issued for boiler" in objection(tmp_path, [ROOT, SITE], [PLC], "boiler")
+    assert "was not issued for boiler" in rejection(tmp_path, [ROOT, SITE], [PLC], "boiler")
 
 
 @pytest.mark.parametrize(("revoked", "by"), [(PLC, "site"), (SITE, "root")])
@@ -77,7 +78,7 @@ def test_a_revoked_certificate_or_authority_is_refused(tmp_path, revoked, by):
     builder = x509.CertificateRevocationListBuilder().issuer_name(named(by)).last_update(NOW)
     crl = builder.next_update(NOW + DAY).add_revoked_certificate(entry)
     (tmp_path / "a.crl").write_bytes(crl.sign(KEYS[by], hashes.SHA256()).public_bytes(Encoding.DER))
-    assert "is revoked" in objection(tmp_path, [ROOT, SITE], [PLC])
+    assert "is revoked" in rejection(tmp_path, [ROOT, SITE], [PLC])
 
 
 def test_a_certificate_is_unfit_outside_its_dates():

@@ -24,7 +24,15 @@ import sys
 import time
 import warnings
 
-TEST_LIBRARIES = "blark control hypothesis kubernetes_validate psycopg pytest scipy.signal".split()
+TEST_LIBRARIES = [
+    "blark",
+    "control",
+    "hypothesis",
+    "kubernetes_validate",
+    "psycopg",
+    "pytest",
+    "scipy.signal",
+]
 
 exit_status = 1
 

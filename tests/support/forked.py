@@ -53,7 +53,7 @@ def can_fork(options):
 
 
 class ForkedProcess:
-    """Python with these arguments, and the part of `subprocess.Popen`'s interface that tests use."""
+    """Python with these arguments. It has as much of `subprocess.Popen` as the tests use."""
 
     def __init__(self, arguments, stdout, stderr, stdin=None, cwd=None, env=None):
         self.args = arguments

@@ -18,16 +18,20 @@ def pi_loop(
     noises = noise * np.random.default_rng(seed).standard_normal(count)
     valve = stiction and Valve(stiction, np.zeros(1))
     pole = math.exp(-1 / lag) if pole is None else pole
-    push = gain * (1 - math.exp(-1 / lag))
-    pv, output, flows, state, integral = [], [], [0.0] * delay, 0.0, 0.0
-    for wanted, upset, jitter in zip(
+    input_gain = gain * (1 - math.exp(-1 / lag))
+    pv = []
+    output = []
+    flows = [0.0] * delay
+    state = 0.0
+    integral = 0.0
+    for wanted, disturbance, error in zip(
         setpoint.tolist(), load.tolist(), noises.tolist(), strict=True
     ):
-        pv.append(state + jitter)
+        pv.append(state + error)
         integral = min(max(integral + kc * (wanted - pv[-1]) / ti, -limit), limit)
         output.append(min(max(kc * (wanted - pv[-1]) + integral, -limit), limit))
         flows.append(valve.follow(np.array(output[-1:]))[0] if valve else output[-1])
-        state = pole * state + push * (flows[-1 - delay] + upset)
+        state = pole * state + input_gain * (flows[-1 - delay] + disturbance)
     return Samples(np.arange(count) * 1.0, 50 + np.array(pv), 40 + np.array(output), 50 + setpoint)
 
 

@@ -17,7 +17,8 @@ class Postgres:
     """A server that a test may stop and start again."""
 
     def __init__(self, binaries, folder, account):
-        self._binaries, self._folder = binaries, folder
+        self._binaries = binaries
+        self._folder = folder
         self._options = {"cwd": folder, **account}
         self._process = None
         self.port = free_port()

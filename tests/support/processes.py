@@ -53,7 +53,9 @@ def loopside(*arguments, timeout=120, fresh=False, **options):
             process.wait()
         stdout.seek(0)
         stderr.seek(0)
-        return subprocess.CompletedProcess(command, process.returncode, stdout.read(), stderr.read())
+        return subprocess.CompletedProcess(
+            command, process.returncode, stdout.read(), stderr.read()
+        )
 
 
 class Background:

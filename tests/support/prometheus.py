@@ -88,7 +88,8 @@ class Prometheus:
 @contextlib.contextmanager
 def prometheus(folder, target):
     """Scrapes `target` with the shipped files, but for shorter intervals and a shorter `for`."""
-    program, address = installed("prometheus"), f"127.0.0.1:{free_port()}"
+    program = installed("prometheus")
+    address = f"127.0.0.1:{free_port()}"
     folder.mkdir()
     for file in RULES.glob("*.yml"):
         text = file.read_text().replace("127.0.0.1:9464", target)

@@ -1,4 +1,4 @@
-"""Runtimes in processes of their own, each behind its own cable to PostgreSQL."""
+"""Runtimes in processes of their own, each behind its own proxy to PostgreSQL."""
 
 import contextlib
 import copy
@@ -15,7 +15,7 @@ from support.processes import wait_for
 from support.running import fetch, running
 
 
-class Cable:
+class TcpProxy:
     """A TCP proxy on loopback. While it is cut it passes nothing, not even a hang-up."""
 
     def __init__(self, url):
@@ -23,8 +23,9 @@ class Cable:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = url.replace(f":{self._far_port}", f":{self._listener.getsockname()[1]}")
         self.cut = False
-        self._peers, self._closing = {}, threading.Event()
-        self._thread = threading.Thread(target=self._carry, daemon=True)
+        self._peers = {}
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
 
     def __enter__(self):
         self._thread.start()
@@ -36,7 +37,7 @@ class Cable:
         for end in (self._listener, *self._peers):
             end.close()
 
-    def _carry(self):
+    def _serve(self):
         while not self._closing.wait(0.02 if self.cut else 0):
             for end in select.select([self._listener, *self._peers], [], [], 0.02)[0]:
                 if self.cut:
@@ -70,9 +71,10 @@ class Member:
 
     def __init__(self, resources, folder, settings, database):
         folder.mkdir()
-        self._resources, self._folder = resources, folder
-        self.cable = resources.enter_context(Cable(database))
-        self._settings = copy.deepcopy(settings) | {"history": {"url": self.cable.url}}
+        self._resources = resources
+        self._folder = folder
+        self.proxy = resources.enter_context(TcpProxy(database))
+        self._settings = copy.deepcopy(settings) | {"history": {"url": self.proxy.url}}
         self._settings.pop("http", None)  # so that each gets a free port
         self.start()
 
@@ -98,7 +100,8 @@ class Member:
     def set(self, loop, **command):
         """(status, text) of the API's answer."""
         token = (self._folder / ".loopside" / "loops.yaml" / "token").read_text().strip()
-        url, body = f"{self.runtime.url}/api/loops/{loop}", json.dumps(command).encode()
+        url = f"{self.runtime.url}/api/loops/{loop}"
+        body = json.dumps(command).encode()
         return fetch(urllib.request.Request(url, body, {"Authorization": f"Bearer {token}"}))
 
 

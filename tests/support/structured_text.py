@@ -53,11 +53,13 @@ class Instance(dict):
     """The variables of a program or a function block. Times are in seconds."""
 
     def __init__(self, unit, *library):
-        self.body, self.in_out = unit.body, []
+        self.body = unit.body
+        self.in_out = []
         blocks = {block.name: block for block in library}
         for section in unit.declarations:
             for item in section.items:
-                [name], kind = [each.variable.name for each in item.variables], item.init.spec.type
+                (name,) = [each.variable.name for each in item.variables]
+                kind = item.init.spec.type
                 if kind == "TON":
                     self[name] = OnDelay()
                 elif kind in blocks:

@@ -5,7 +5,7 @@ from loopside.cli import app
 from support.plants import served
 from support.strict_plc import strict_plc
 
-HOSTILE = "[red]it's: #1, \x1b[2J\u202e"
+AWKWARD_TEXT = "[red]it's: #1, \x1b[2J\u202e"
 
 
 @pytest.fixture(scope="session")
@@ -16,7 +16,7 @@ def shared_plc():
         plc.define("Oven.HeaterApplied", "Float", 5, writable=False)
         plc.define("Oven.HeaterPermit", "Boolean", False, writable=False)
         plc.define("Oven.Heartbeat", "Int32", 0)
-        plc.define(HOSTILE, "String", HOSTILE, id="i=7", unit=HOSTILE)
+        plc.define(AWKWARD_TEXT, "String", AWKWARD_TEXT, id="i=7", unit=AWKWARD_TEXT)
         plc.define("it's: #1, {a}", "Double", 1.5, declared="Duration", writable=False)
         plc.define("Curve", "Double", [1, 2])
         plc.refer("Curve", "Oven.Heartbeat")

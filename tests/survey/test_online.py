@@ -33,7 +33,7 @@ def check(plc, run):
     return check
 
 
-def test_a_sound_configuration_passes_with_no_word_on_its_tags(plc, check):
+def test_a_correct_configuration_passes_with_no_finding_on_its_tags(plc, check):
     counters = {"alive": plc.node(ALIVE), "heartbeat": plc.node(HEARTBEAT), "alive_timeout": 30}
     shown = check(counters, a=oven(plc), b=strict_loop(plc, 1, scan="10s", mode="shadow")).stdout
     assert re.search(r": 6 usable tags\n  a scan of 10000 ms .* 1 Read and 1 Write .*\n\n", shown)
