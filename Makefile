@@ -10,7 +10,7 @@ demo: .venv/.run
 	@$(BIN)/loopside demo
 
 test: .venv/.test
-	$(BIN)/pytest --numprocesses 6 -m "not long"
+	$(BIN)/pytest --numprocesses 5 -m "not long"
 
 test-long: .venv/.test
 	$(BIN)/pytest --numprocesses 3 -m long

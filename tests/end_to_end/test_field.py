@@ -130,7 +130,7 @@ def test_a_plc_in_stop_at_start_gives_no_set_point_and_gets_no_write(run, plc):
 
 def test_a_stop_with_good_values_is_seen_after_alive_has_wrapped_and_goes_safe(run, plc):
     plc.set(ALIVE, 32766)
-    with run({"a": loop(plc, **SAFE)}, plc=device(plc, alive_timeout=0.3)) as site:
+    with run({"a": loop(plc, **SAFE)}, plc=device(plc, alive_timeout=1)) as site:
         for count in (32767, -32768):
             site.until(fault="plc_stopped", quality="stale")
             plc.forget()

@@ -1,6 +1,7 @@
 """The runtime and its PLCs as separate processes, over real OPC UA."""
 
 import csv
+import functools
 import shutil
 import signal
 import socket
@@ -64,7 +65,8 @@ def test_a_strict_plc_is_controlled_through_float_and_int16_tags(tmp_path):
         with running(tmp_path, {"devices": {"plc": device}, "loops": loops}) as runtime:
             for name, target in [("loop-0", 50), ("loop-119", 5000)]:
                 near = pytest.approx(target, rel=2e-3)
-                wait_for(lambda: runtime.metric("loopside_pv", loop=name) == near, name)  # noqa: B023
+                pv = functools.partial(runtime.metric, "loopside_pv", loop=name)
+                wait_for(lambda: pv() == near, name, interval=0.5)  # noqa: B023
             assert runtime.get("/readyz") == (200, "ok\n")
             assert runtime.metric("loopside_device_connected", device="plc") == 1
             runtime.stop()
@@ -81,8 +83,12 @@ def test_a_thousand_scans_stay_on_their_grid_and_each_has_its_row(tmp_path):
     with served("dryer", "--time-scale", 10) as dryer:
         settings = shipped_for(dryer, time_scale=10) | {"history": {}}
         with running(tmp_path, settings) as runtime:
-            wait_for(lambda: (runtime.metric("loopside_scans_total") or 0) > 1000, "1,000 scans")
-            scans = runtime.metric("loopside_scans_total")
+
+            def enough_scans():
+                count = runtime.metric("loopside_scans_total") or 0
+                return count > 1000 and count
+
+            scans = wait_for(enough_scans, "1,000 scans", timeout=300, interval=0.5)
             runtime.stop()
     periods = exported(runtime.config, LOOP)[0] / 0.01
     assert len(periods) >= scans

@@ -29,13 +29,13 @@ def free_port():
         return address[1]
 
 
-def wait_for(condition, what, timeout=60):
+def wait_for(condition, what, timeout=60, interval=0.05):
     """The first true result of `condition`. The timeout only ends a test that has failed."""
     start = time.monotonic()
     while not (result := condition()):
         waited = time.monotonic() - start
         assert waited < timeout, f"gave up waiting for {what}"
-        time.sleep(min(0.005 + waited / 4, 0.05))
+        time.sleep(min(0.005 + waited / 4, interval))
     return result
 
 

@@ -196,7 +196,9 @@ class _NodeProcess:
         self._reader.start()
 
     def ask(self, command, **arguments):
-        print(json.dumps({"command": command, **arguments}), file=self.process.stdin, flush=True)
+        request = json.dumps({"command": command, **arguments})
+        with contextlib.suppress(BrokenPipeError):  # it has ended, and its log says why
+            print(request, file=self.process.stdin, flush=True)
         if not (line := self._replies.get(timeout=180)):
             self._log.seek(0)
             pytest.fail(f"the PLC has ended:\n{self._log.read()}")
