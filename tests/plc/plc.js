@@ -16,11 +16,6 @@ const { Program, Tags } = require("./program");
 const { StrictServer } = require("./server");
 
 const CYCLE_MS = 10;
-// Loading all 5,000 standard nodes takes seconds. node-opcua ships this set of a few hundred too.
-const SMALL_NODE_SET = path.join(
-  __dirname,
-  "node_modules/node-opcua-address-space/nodesets/mini.Nodeset2.xml",
-);
 const plcs = new Map(); // the commands of each, by its port
 const reply = (message) => process.stdout.write(`${JSON.stringify(message)}\n`);
 
@@ -87,7 +82,6 @@ async function start(options) {
     host: "127.0.0.1",
     hostname: options.hostname,
     port: options.port,
-    nodesets: [options.all_standard_nodes ? opcua.nodesets.standard : SMALL_NODE_SET],
     serverInfo: { applicationUri: "urn:loopside:strict-plc:server" },
     registerServerMethod: opcua.RegisterServerMethod.HIDDEN,
     ...security(options),

@@ -27,10 +27,10 @@ class Tags {
       userAccessLevel: access,
     });
     const property = (browseName, dataType, fields) => {
-      const { addressSpace } = this.namespace;
-      const structure = addressSpace.findDataType(dataType);
-      if (!structure) throw new Error(`${browseName} needs the option all_standard_nodes`);
-      const value = addressSpace.constructExtensionObject(structure, fields);
+      const value = this.namespace.addressSpace.constructExtensionObject(
+        this.namespace.addressSpace.findDataType(dataType),
+        fields,
+      );
       this.namespace.addVariable({
         propertyOf: node,
         browseName: { name: browseName, namespaceIndex: 0 },

@@ -56,7 +56,6 @@ DEFAULTS = {
     "browse_page": 4,  # references for each, before a continuation point
     "continuation_points": 2,
     "advertise_limits": True,
-    "all_standard_nodes": False,  # slower to start, but a tag's `range` and `unit` need them
     "secure": False,  # the current policies alone, for clients that `trust` has named
     "passwords": {},  # by user name
 }

@@ -10,7 +10,7 @@ AWKWARD_TEXT = "[red]it's: #1, \x1b[2J\u202e"
 
 @pytest.fixture(scope="session")
 def shared_plc():
-    with strict_plc(limit=10, all_standard_nodes=True) as plc:
+    with strict_plc(limit=10) as plc:
         plc.define("Oven.Temperature", "Float", 21.5, writable=False, range=[0, 300], unit="°C")
         plc.define("Oven.HeaterCommand", "Float", 5, range=[0, 100], unit="%")
         plc.define("Oven.HeaterApplied", "Float", 5, writable=False)
