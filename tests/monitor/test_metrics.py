@@ -11,7 +11,7 @@ import pytest
 
 from loopside.control import PidSettings
 from loopside.diagnosis import Assessment, Finding
-from loopside.loops import AlarmSpec, Mode, PvSpec
+from loopside.loops import AlarmSpec, Command, Mode, PvSpec
 from loopside.monitor.metrics import Exposition
 from loopside.monitor.metrics.lines import PIECE
 from loopside.scan import BAD
@@ -80,7 +80,7 @@ def moved_through(outputs):
     bench = Bench(loop(mode=Mode.MANUAL))
     bank = bench.scanner.groups[0].bank
     moves = [
-        (0.05 + 0.1 * scan, partial(setattr, bank, "manual", np.array([float(output)])))
+        (0.05 + 0.1 * scan, partial(bank.command, "loop", Command(output=output)))
         for scan, output in enumerate(outputs)
     ]
     return bench.at(0.1 * (len(outputs) + 1), *moves)
