@@ -24,7 +24,8 @@ def slopes(_: float, state: Floats, flow: float, coolant: float, feed: float) ->
     """Ali and Anwar (2024), equations 27 to 29, for each hour."""
     concentration, tank, jacket = state
     k = P.frequency_factor * np.exp(-P.activation_energy / 1.987 / (tank + 459.6))
-    dilution, cooling = P.feed_flow / P.volume, P.heat_transfer * (tank - jacket)
+    dilution = P.feed_flow / P.volume
+    cooling = P.heat_transfer * (tank - jacket)
     heat = P.reaction_heat * k * concentration - cooling / P.volume
     return [
         dilution * (P.feed_concentration - concentration) - k * concentration,
@@ -35,7 +36,8 @@ def slopes(_: float, state: Floats, flow: float, coolant: float, feed: float) ->
 
 def replay(scenario: Scenario, trends: Trends) -> float:
     """Returns the largest difference from our temperature, in degF."""
-    tags, period = P.steady_state(), scenario.period
+    tags = P.steady_state()
+    period = scenario.period
     state = np.array([tags[tag] for tag in ("Concentration", "Temperature", "JacketTemperature")])
     pipe = deque([tags["CoolantFlow"]] * round(P.delay / period))
     changes = {round(event.at / period): event.tags for event in scenario.events}

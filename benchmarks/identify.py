@@ -13,7 +13,9 @@ from loopside.commission.identification import Record, identify
 from loopside.commission.trends import read_trend
 
 ROWS = (125_000, 250_000, 500_000, 1_000_000)
-GAIN, LAG, DELAY = 2.0, 40.0, 25
+GAIN = 2.0
+LAG = 40.0
+DELAY = 25
 
 
 def write(path: Path, rows: int) -> None:
@@ -30,7 +32,8 @@ def write(path: Path, rows: int) -> None:
 def measure(path: Path) -> list[str]:
     start = time.process_time()
     trend = read_trend(path, {"input": "output", "output": "pv"})
-    reading, rows = time.process_time() - start, len(trend.time)
+    reading = time.process_time() - start
+    rows = len(trend.time)
     record = Record(trend.time, trend.values["input"], trend.values["output"])
     found = identify(record)
     total = time.process_time() - start

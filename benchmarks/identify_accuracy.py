@@ -25,7 +25,8 @@ def trial(model: str, signal: str, correlation: float, seed: int) -> tuple[Recor
     random = np.random.default_rng(seed)
     gain = random.choice([-1, 1]) * 10 ** random.uniform(-3, 3)
     lag = 10 ** random.uniform(0, 3)
-    delay, second = lag * random.uniform(0.05, 2), lag * random.uniform(0.2, 0.6)
+    delay = lag * random.uniform(0.05, 2)
+    second = lag * random.uniform(0.2, 0.6)
     time = np.linspace(0, (8 if signal == "step" else 24) * (lag + delay), ROWS)
     bits = np.repeat(random.integers(0, 2, ROWS // 20), 20) if signal == "PRBS" else np.ones(ROWS)
     given = np.where(np.arange(ROWS) < ROWS // 10, 0.0, bits)
@@ -50,7 +51,9 @@ def trial(model: str, signal: str, correlation: float, seed: int) -> tuple[Recor
 
 def measure(model: str, signal: str, correlation: float) -> list[str]:
     """Coverage is among the trials that pick the right form: gain, lags, then delay."""
-    close, covered, warned = 0, [], 0
+    close = 0
+    covered = []
+    warned = 0
     for seed in range(SEEDS):
         record, truth = trial(model, signal, correlation, seed)
         found = identify(record)

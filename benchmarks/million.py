@@ -34,7 +34,9 @@ from loopside.scan import (
     TagInfo,
 )
 
-SCANS, PERIOD, REPORTS = 1_000_000, 0.1, 5
+SCANS = 1_000_000
+PERIOD = 0.1
+REPORTS = 5
 CONTROLLERS: tuple[Settings, ...] = (
     ImcSettings(5),
     PidSettings(rule="imc", lambda_=5),
@@ -88,7 +90,8 @@ class _Plc:
 
 
 async def _watch() -> None:
-    model, plc = Model(1, (20,), delay=Delay(1)), _Plc()
+    model = Model(1, (20,), delay=Delay(1))
+    plc = _Plc()
     loops = tuple(
         LoopSpec(
             name=str(index),

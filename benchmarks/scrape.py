@@ -27,7 +27,8 @@ def _runtime(count: int) -> Any:
     spec = replace(device.spec, loops=loops)
     scanner = DeviceScanner(spec, device.link(), Journal(spec.name, history))
     scanner.connection.connected = scanner.alive.running = True
-    group, draw = scanner.groups[0], np.random.default_rng(1).random
+    group = scanner.groups[0]
+    draw = np.random.default_rng(1).random
     fields = ("pv", "setpoint", "output", "delay", "residual")
     numbers: dict[str, Any] = {field: 100 * draw(count) for field in fields}
     group.bank.view = replace(group.view, **numbers)
@@ -58,7 +59,8 @@ def _by_the_library(text: str) -> Callable[[], bytes]:
 
 def _longest_wait(job: Callable[[], object]) -> float:
     """How late a thread that sleeps for 1 ms wakes at worst, while another does the job."""
-    worker, longest = threading.Thread(target=job), 0.0
+    worker = threading.Thread(target=job)
+    longest = 0.0
     worker.start()
     while worker.is_alive():
         due = time.perf_counter() + 1e-3
@@ -69,7 +71,8 @@ def _longest_wait(job: Callable[[], object]) -> float:
 
 def _row(count: int) -> list[str]:
     runtime = _runtime(count)
-    exposition, group = Exposition(runtime), runtime.scanners[0].groups[0]
+    exposition = Exposition(runtime)
+    group = runtime.scanners[0].groups[0]
     group.out_of_date = lambda now: False
     text = exposition.render(0).decode()
     jobs = {"ours": lambda: exposition.render(0), "library": _by_the_library(text)}

@@ -14,9 +14,12 @@ from pathlib import Path
 from benchmarks.scale import site
 from benchmarks.shared import hardware, markdown
 
-LOOPS, SCAN = 1000, 0.25
-MINUTES, REPORT_EVERY = 20, 2
-FAULT, CALM = 5.0, 5.0
+LOOPS = 1000
+SCAN = 0.25
+MINUTES = 20
+REPORT_EVERY = 2
+FAULT = 5.0
+CALM = 5.0
 
 
 @contextlib.contextmanager

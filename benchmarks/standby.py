@@ -77,7 +77,7 @@ UPSETS = {
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Result:
     changes: int
     """Of the session that writes. More than one is writing by turns."""
     silence: float
@@ -87,16 +87,20 @@ class Verdict:
     """The largest of the five moves that follow it."""
 
 
-def judge(plc: Any) -> Verdict:
-    changes, silence, bump, move = len(real_pair.turns(plc.writes())) - 1, 0.0, 0.0, 0.0
+def measure(plc: Any) -> Result:
+    changes = len(real_pair.turns(plc.writes())) - 1
+    silence = 0.0
+    bump = 0.0
+    move = 0.0
     for loop, span in enumerate(SPANS):
         writes = plc.writes(strict.output(loop))
         silence = max(silence, *(b["time"] - a["time"] for a, b in itertools.pairwise(writes)))
         for before, after in itertools.pairwise(real_pair.turns(writes)):
             values = [100 * write["value"] / span for write in (before[-1], *after[:6])]
             first, *later = (abs(b - a) for a, b in itertools.pairwise(values))
-            bump, move = max(bump, first), max([move, *later])
-    return Verdict(changes, silence, bump, move)
+            bump = max(bump, first)
+            move = max([move, *later])
+    return Result(changes, silence, bump, move)
 
 
 def settings_for(plc: Any, *, standby: bool) -> dict[str, Any]:
@@ -109,7 +113,7 @@ def settings_for(plc: Any, *, standby: bool) -> dict[str, Any]:
 def trials(plc: Any, members: tuple[Member, Member]) -> Iterator[tuple[str, ...]]:
     levels = itertools.cycle((70, 50))
     for name, (upset, due) in UPSETS.items():
-        verdicts = []
+        results = []
         for moving in (False, True) * ROUNDS:
             owner, standby = sorted(members, key=lambda each: each.roles())
             owner.wait_until("owner")
@@ -122,19 +126,19 @@ def trials(plc: Any, members: tuple[Member, Member]) -> Iterator[tuple[str, ...]
             time.sleep(0.4)
             upset(owner)
             time.sleep(2.5)
-            verdicts.append(judge(plc))
-        yield row(name, due, verdicts)
+            results.append(measure(plc))
+        yield row(name, due, results)
 
 
-def row(name: str, due: bool, verdicts: list[Verdict]) -> tuple[str, ...]:
+def row(name: str, due: bool, results: list[Result]) -> tuple[str, ...]:
     return (
         name,
         "yes" if due else "no",
-        f"{sum(each.changes > 0 for each in verdicts)} of {len(verdicts)}",
-        str(sum(each.changes > 1 for each in verdicts)),
-        f"{max(each.silence for each in verdicts):.2f}",
-        f"{max(each.bump for each in verdicts):.2f}",
-        f"{max(each.move for each in verdicts):.2f}",
+        f"{sum(each.changes > 0 for each in results)} of {len(results)}",
+        str(sum(each.changes > 1 for each in results)),
+        f"{max(each.silence for each in results):.2f}",
+        f"{max(each.bump for each in results):.2f}",
+        f"{max(each.move for each in results):.2f}",
     )
 
 
@@ -150,7 +154,7 @@ def restart(plc: Any, folder: Path, database: str) -> float:
         lone.start()
         lone.wait_until(None)
         time.sleep(1)
-        return judge(plc).silence
+        return measure(plc).silence
 
 
 def reactor(folder: Path, database: str) -> Iterator[tuple[str, ...]]:

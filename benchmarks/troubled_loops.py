@@ -31,7 +31,8 @@ CAUSES = (
 """In the load, `outside` is a sine, `triangle` a triangle wave, and `neighbour` the square wave of
 another loop's valve. `friction` is a second model of a sticky valve under a load that drifts, and
 `drift` is that load on a sound valve."""
-_STEPS, _SETTLING = 5000, 600
+_STEPS = 5000
+_SETTLING = 600
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,10 @@ def _load(random: np.random.Generator, cause: str, closed: Floats) -> Floats:
             random, random.uniform(0.1, 0.6, count), closed * random.uniform(2, 20, count)
         )
     if cause in ("outside", "neighbour", "triangle"):
-        pace = (1 + _signal(random, np.full(count, 0.05), 10 * closed)) / random.uniform(
+        speed = (1 + _signal(random, np.full(count, 0.05), 10 * closed)) / random.uniform(
             5, 14, count
         )
-        wave = np.sin(2 * np.pi * np.cumsum(pace / closed, axis=0))
+        wave = np.sin(2 * np.pi * np.cumsum(speed / closed, axis=0))
         if cause == "triangle":
             wave = 2 / np.pi * np.arcsin(wave)
         if cause == "neighbour":
@@ -85,8 +86,10 @@ def _ultimate_gain(lag: float, delay: int, reset: float, integrating: bool) -> f
 def cases(kind: str, cause: str, count: int, seed: int = 0) -> Iterator[Case]:
     """A third have a set point that wanders, and a third a valve with a curved characteristic."""
     random = np.random.default_rng([seed, list(KINDS).index(kind), CAUSES.index(cause)])
-    level, every = kind == "level", np.arange(count)
-    lag, delay = random.uniform(*KINDS[kind][0], count), random.integers(*KINDS[kind][1], count)
+    level = kind == "level"
+    every = np.arange(count)
+    lag = random.uniform(*KINDS[kind][0], count)
+    delay = random.integers(*KINDS[kind][1], count)
     closed = (delay + 1) * random.uniform(2, 5, count) + lag * random.uniform(0, 0.4, count)
     gain = lag / closed
     reset = (4 * closed if level else np.minimum(lag, 4 * closed)) * random.uniform(0.6, 1.3, count)
@@ -101,7 +104,8 @@ def cases(kind: str, cause: str, count: int, seed: int = 0) -> Iterator[Case]:
     noise = noise * random.standard_normal((_STEPS, count))
     curve = random.uniform(-0.03, 0.03, count) * (random.random(count) < 1 / 3)
     # Scaling a valve's demand scales its band, so one valve serves for each ratio of J to S.
-    band, groups = random.uniform(1.5, 5, count), np.array_split(every, 4)
+    band = random.uniform(1.5, 5, count)
+    groups = np.array_split(every, 4)
     valves = [
         Valve(Stiction(1.0, jump), np.zeros(len(group)))
         for jump, group in zip((0.15, 0.3, 0.6, 1.0), groups, strict=True)
@@ -112,8 +116,10 @@ def cases(kind: str, cause: str, count: int, seed: int = 0) -> Iterator[Case]:
     pole = np.ones(count) if level else np.exp(-1 / lag)
     push = 1 / lag if level else 1 - pole
     pv, output, flow = np.zeros((3, _STEPS, count))
-    state, integral = random.uniform(0.3, 1, count), np.zeros(count)
-    stem, static = np.zeros(count), band / 1.5
+    state = random.uniform(0.3, 1, count)
+    integral = np.zeros(count)
+    stem = np.zeros(count)
+    static = band / 1.5
     sliding = static * np.linspace(0.2, 0.8, count)
     for now in range(_STEPS):
         pv[now] = state + noise[now]
@@ -141,7 +147,8 @@ def cases(kind: str, cause: str, count: int, seed: int = 0) -> Iterator[Case]:
 
 def _as_stored(pv: Floats, random: np.random.Generator) -> Floats:
     """As it is, quantised, compressed, or with a few wild values."""
-    form, size = random.integers(5), pv.std()
+    form = random.integers(5)
+    size = pv.std()
     if form == 0:
         return np.asarray(np.round(pv / (0.3 * size)) * 0.3 * size)
     if form == 1:

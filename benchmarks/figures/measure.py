@@ -66,9 +66,13 @@ def overshoot_by_present_speed() -> float:
 
     loopside has no such mode, so the law is written out here.
     """
-    period, lambda_, start, target = 0.1, 1.5, 35.0, 55.0
+    period = 0.1
+    lambda_ = 1.5
+    start = 35.0
+    target = 55.0
     p = DryerParameters()
-    dryer, past = Dryer(p), deque([start] * 200, maxlen=200)
+    dryer = Dryer(p)
+    past = deque([start] * 200, maxlen=200)
     lag, closed = (1 - math.exp(-period / time) for time in (p.lag, lambda_))
     peak = start
     for scan in range(2000):  # from the step

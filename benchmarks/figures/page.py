@@ -73,7 +73,8 @@ def _printed() -> str:
             cells = [f"{name.upper()}, `{surface}`"]
             for plant in ("nominal", "perturbed"):
                 key = f"ali-{name}-printed", f"smc-{surface}", plant
-                iae, ms = measure("iae:1", *key), measure("ms", *key)
+                iae = measure("iae:1", *key)
+                ms = measure("ms", *key)
                 cells.append(f"{iae:.3g}, Ms {ms:.3g}" if math.isfinite(ms) else "unstable")
             rows.append(cells)
     return shared.markdown(["Printed gains", "Load IAE, nominal", "Perturbed"], rows)

@@ -120,7 +120,8 @@ def _sarif() -> Iterator[Row]:
 
 def _sarif_perturbed() -> Iterator[Row]:
     for plant, rule, *_, paper in _SARIF:
-        case, source = f"long {plant}, `{rule}`", f"sarif-{plant} {rule}"
+        case = f"long {plant}, `{rule}`"
+        source = f"sarif-{plant} {rule}"
         yield Row(f"{case}, nominal design", f"{source} perturbed")
         yield Row(f"{case}, redesigned", f"{source}-redesigned perturbed", paper={"iae": paper})
 

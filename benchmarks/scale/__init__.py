@@ -63,7 +63,8 @@ def _contender(*arguments: object) -> Iterator["subprocess.Popen[str]"]:
 def _measure(
     plc: site.Server, folder: Path, loops: int, name: str, scan: float, span: float
 ) -> list[str]:
-    url, arguments = None, [plc.endpoint, site.NAMESPACE, loops, scan]
+    url = None
+    arguments = [plc.endpoint, site.NAMESPACE, loops, scan]
     if name == "loopside":
         config, url = site.configure(folder / f"scan-{scan}", plc.endpoint, loops, scan)
         arguments = [config]
@@ -73,14 +74,17 @@ def _measure(
         start_up = site.first_write(plc, client) - launched - (0 if url else scan)
         with _contender("idle", scan if url else 1) as timer:
             time.sleep(WARM_UP)
-            start, server_cpu = time.time(), plc.ask()["cpu"]
+            start = time.time()
+            server_cpu = plc.ask()["cpu"]
             while (left := start + span - time.time()) > 0:
                 if url:
                     site.fetch(f"{url}/metrics")
                 time.sleep(min(left, SCRAPE_EVERY))
-            end, server_cpu = time.time(), plc.ask()["cpu"] - server_cpu
+            end = time.time()
+            server_cpu = plc.ask()["cpu"] - server_cpu
             memory = site.megabytes(client.pid, "VmHWM")
-            idle, scans = Scans.of(timer, start, end), Scans.of(client, start, end)
+            idle = Scans.of(timer, start, end)
+            scans = Scans.of(client, start, end)
     served = (end - start) / scan * scans.made / (scans.made + scans.missed)
     return [
         *(f"{loops:,}", name, f"{scan:g}", f"{scans.cpu:.1f}", f"{1e3 * server_cpu / served:.0f}"),

@@ -22,9 +22,11 @@ def note(lateness: float, skipped: int) -> None:
 
 async def every(period: float, scan: Callable[[], Awaitable[None]]) -> None:
     """On absolute deadlines, skipping those that are missed, as a careful user would."""
-    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    loop = asyncio.get_running_loop()
+    stop = asyncio.Event()
     loop.add_signal_handler(signal.SIGTERM, stop.set)
-    start, last = loop.time(), 0
+    start = loop.time()
+    last = 0
     while not stop.is_set():
         index = max(last + 1, math.ceil((loop.time() - start) / period))
         await asyncio.sleep(start + index * period - loop.time())
@@ -85,7 +87,8 @@ if __name__ == "__main__":
         elif name == "idle":
             asyncio.run(every(float(given[0]), lambda: asyncio.sleep(0)))
         else:
-            count, period = int(given[2]), float(given[3])
+            count = int(given[2])
+            period = float(given[3])
             asyncio.run(script(name == "batched", given[0], given[1], count, period))
     finally:
         print(json.dumps(scans))

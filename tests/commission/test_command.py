@@ -24,7 +24,8 @@ def rows(path):
 
 def test_a_lone_run_has_its_figures_at_the_top_and_four_columns(saved, tmp_path):
     done = loopside("simulate", saved(), "--json", "--csv", tmp_path / "run.csv")
-    found, trend = json.loads(done.stdout), rows(tmp_path / "run.csv")
+    found = json.loads(done.stdout)
+    trend = rows(tmp_path / "run.csv")
     assert (done.returncode, done.stderr, found["diverged"]) == (0, "", False)
     assert found["iae"] == found["runs"][0]["iae"] == pytest.approx(3, rel=1e-3)
     assert list(trend[0]) == ["time", "setpoint", "pv", "output"]

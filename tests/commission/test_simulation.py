@@ -35,7 +35,8 @@ def test_a_delayed_exponential_has_its_closed_form_figures(scenario):
 
 
 def test_overshoot_is_that_of_a_second_order_system_and_passing_through_is_not_settling():
-    time, damping = np.linspace(0, 40, 4001)[:, None], np.array([0.01, 0.3, 0.7])
+    time = np.linspace(0, 40, 4001)[:, None]
+    damping = np.array([0.01, 0.3, 0.7])
     root = np.sqrt(1 - damping**2)
     response = 1 - np.exp(-damping * time) * np.sin(root * time + np.arccos(damping)) / root
     _, settling, overshoot = step_figures(time[:, 0], response)

@@ -47,7 +47,8 @@ def store(tmp_path, trends, monkeypatch):
         monkeypatch.setattr(recorder, wait, 60)
 
     def write(url=f"sqlite:///{tmp_path / 'loopside.db'}", step=1.0, manual=0):
-        start, good = time.time() - 900 * step, np.zeros(2, int)
+        start = time.time() - 900 * step
+        good = np.zeros(2, int)
         rows = np.array([[s.setpoint, s.pv, s.output, s.output, 4 + 0 * s.pv] for s in trends]).T
         with History(url) as history:
             for n, row in enumerate(rows):

@@ -23,7 +23,8 @@ def report(*arguments):
 @pytest.fixture
 def write(tmp_path, trends):
     def save(header):
-        sticky, path = trends[1], tmp_path / "trend.csv"
+        sticky = trends[1]
+        path = tmp_path / "trend.csv"
         columns = [2 * sticky.time, sticky.pv, sticky.output][-1 - header.count(",") :]
         np.savetxt(path, np.column_stack(columns), "%.5f", ",", header=header, comments="")
         return path
@@ -36,7 +37,7 @@ def period(trends):
     return assess(trends[1]).period
 
 
-def test_a_trend_file_gives_the_verdicts_at_the_top_level(write, period):
+def test_a_trend_file_gives_the_results_at_the_top_level(write, period):
     found = report(write("Time,FT1,FV1"), "--pv", "FT1", "--output", 3, "--delay", "8s")
     assert (found["oscillating"], found["stiction"], found["time_unit"]) == (True, True, "s")
     assert found["period"] == pytest.approx(2 * period, rel=0.01)

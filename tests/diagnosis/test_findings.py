@@ -47,7 +47,7 @@ def test_a_sticky_valve_is_found_with_its_band(sticky):
     ],
     ids=["units", "drift", "quantised", "outliers", "missing", "uneven"],
 )
-def test_the_verdict_and_the_period_survive_poor_data(sticky, spoil):
+def test_the_result_and_the_period_survive_poor_data(sticky, spoil):
     found = assess(spoil(sticky))
     assert found.stiction is True
     assert found.period == pytest.approx(assess(sticky).period, rel=0.05)

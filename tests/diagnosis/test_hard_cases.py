@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.troubled_loops import cases
 from loopside.diagnosis import Known, Samples, assess
-from loopside.diagnosis.shapes import has_teeth
+from loopside.diagnosis.shapes import has_sawtooth
 from support.pi_loop import pi_loop, steps, wandering
 
 TIME = np.arange(1500.0)
@@ -54,28 +54,28 @@ def test_one_transient_does_not_inflate_the_amplitude():
 
 
 @pytest.mark.parametrize("period", [70, 85])
-def test_a_marginal_shape_from_a_triangular_load_does_not_convict_a_sound_valve(period):
+def test_a_marginal_shape_from_a_triangular_load_is_not_taken_for_stiction(period):
     load = 4 / np.pi * np.arcsin(np.sin(2 * np.pi * TIME / period)) + wandering(0.25, 50)
     found = assess(pi_loop(kc=0.42, ti=4, gain=1.2, lag=4, delay=2, load=load))
     assert found.oscillating
     assert not found.stiction
 
 
-def test_friction_under_a_drifting_load_is_seldom_cleared():
-    verdicts = [assess(case.samples).stiction for case in cases("pressure", "friction", 8, 2)]
-    assert verdicts.count(True) >= 5
-    assert verdicts.count(False) <= 1
+def test_friction_under_a_drifting_load_is_seldom_missed():
+    results = [assess(case.samples).stiction for case in cases("pressure", "friction", 8, 2)]
+    assert results.count(True) >= 5
+    assert results.count(False) <= 1
 
 
-def test_ramps_that_fall_back_are_teeth_and_answers_to_load_steps_are_not():
-    assert has_teeth(TIME % 230 / 100 + NOISE, 32)
-    assert not any(has_teeth(pi_loop(load=steps(230, 4)).output, width) for width in (16, 32))
+def test_ramps_that_fall_back_are_a_sawtooth_and_answers_to_load_steps_are_not():
+    assert has_sawtooth(TIME % 230 / 100 + NOISE, 32)
+    assert not any(has_sawtooth(pi_loop(load=steps(230, 4)).output, width) for width in (16, 32))
 
 
 @pytest.mark.parametrize("gain", [2, 4])
 def test_the_kicks_from_a_set_point_that_was_not_recorded_are_no_teeth(gain):
     samples = pi_loop(setpoint=steps(410, 5), load=wandering(0.2), gain=gain)
-    assert not any(has_teeth(samples.output, width) for width in (4, 8, 16, 32, 64))
+    assert not any(has_sawtooth(samples.output, width) for width in (4, 8, 16, 32, 64))
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,8 @@ def test_advice_to_retune_puts_the_valve_first(more):
 def test_a_noisy_pv_that_freezes_on_its_set_point_is_frozen_but_a_recorders_lapse_is_not():
     def held(rows):
         live = pi_loop()
-        pv, output = np.where(rows, 50, live.pv), np.where(rows, 40, live.output)
+        pv = np.where(rows, 50, live.pv)
+        output = np.where(rows, 40, live.output)
         return [each.kind for each in assess(replace(live, pv=pv, output=output)).findings]
 
     assert held(TIME >= 1200) == ["frozen"]

@@ -46,8 +46,9 @@ def test_a_finding_begins_and_ends_with_one_event_each_and_never_flickers():
     bad = Assessment(
         True, 30, False, findings=(Finding("oscillation", "It swings.", "Look.", 0.6),)
     )
-    standing, good = ConfirmedFindings("a"), Assessment(False, span=1)
-    told = [standing.update(bad if each == "x" else good) for each in "x.x.xxx..x....x"]
+    confirmed = ConfirmedFindings("a")
+    good = Assessment(False, span=1)
+    told = [confirmed.update(bad if each == "x" else good) for each in "x.x.xxx..x....x"]
     assert "".join("x" if shown.score else "." for shown, _ in told) == ".....xxxxxxx..."
     assert all(bool(shown.score) == bool(shown.oscillating) for shown, _ in told)
     changes = [(change.old, change.new, change.abnormal) for _, own in told for change in own]
@@ -102,7 +103,8 @@ def test_the_thread_goes_round_and_ends_with_the_runtime(live, store, monkeypatc
 
 
 def test_a_long_history_is_read_closely_and_widely_in_few_rows(configure):
-    count, asked = 12_000, []
+    count = 12_000
+    asked = []
     slow = pi_loop(count, load=20 * np.sin(2 * np.pi * np.arange(count) / 500))
 
     class Stored:

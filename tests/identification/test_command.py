@@ -116,7 +116,8 @@ def test_the_history_gives_plant_time_and_the_output_as_applied(tmp_path, respon
     monkeypatch.setattr(recorder, "FLUSH_WAIT", 60)
     config = tmp_path / "plant.yaml"
     config.write_text(CONFIG + "    model: {gain: 1, lags: [9s], delay: 1s}\n")
-    pv, applied = 20 + respond(TIME, STEP, 2, 30, 7.5), np.append(0, STEP[:-1])
+    pv = 20 + respond(TIME, STEP, 2, 30, 7.5)
+    applied = np.append(0, STEP[:-1])
     with History(load_config(config).history.url) as history:
         for k in range(300):
             values = (20.0, pv[k], 9.0, applied[k], 1.0, 0 if k < 10 else 2, 0)

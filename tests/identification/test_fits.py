@@ -97,9 +97,9 @@ def test_a_drift_is_told_from_the_response(respond, noise):
     assert found.drift == pytest.approx(1 / 500, rel=0.05)
 
 
-@pytest.mark.parametrize("pace", [20, 50, 150])
-def test_a_warm_up_at_any_pace_is_told_from_the_response(respond, noise, pace):
-    output = respond(TIME, STEP, 2, 50, 12) - 1.5 * np.exp(-TIME / pace) + noise()
+@pytest.mark.parametrize("lag", [20, 50, 150])
+def test_a_warm_up_of_any_lag_is_told_from_the_response(respond, noise, lag):
+    output = respond(TIME, STEP, 2, 50, 12) - 1.5 * np.exp(-TIME / lag) + noise()
     found = identify(Record(TIME, STEP, output))
     assert_close(found, 2, [50], 12)
     assert found.warm_up
@@ -124,7 +124,8 @@ def test_the_two_point_method_gives_its_closed_form(respond):
 
 
 def test_a_long_trend_is_fitted_on_all_its_rows(noise):
-    rows, pole = 30_000, np.exp(-1 / 8)
+    rows = 30_000
+    pole = np.exp(-1 / 8)
     given = np.repeat(np.random.default_rng(3).integers(0, 2, rows // 50), 50).astype(float)
     output = signal.lfilter([0] * 41 + [1 - pole], [1, -pole], given - given[0])
     record = Record(np.arange(float(rows)), given, output + noise(0.02, rows))

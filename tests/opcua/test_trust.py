@@ -82,6 +82,6 @@ def test_a_revoked_certificate_or_authority_is_refused(tmp_path, revoked, by):
 
 
 def test_a_certificate_is_unfit_outside_its_dates():
-    assert certificates.unfitness(PLC) is None
-    assert "expired on" in certificates.unfitness(issue("plc", "plc", days=(-9, -1)))
-    assert "not valid until" in certificates.unfitness(issue("plc", "plc", days=(1, 9)))
+    assert certificates.why_unusable(PLC) is None
+    assert "expired on" in certificates.why_unusable(issue("plc", "plc", days=(-9, -1)))
+    assert "not valid until" in certificates.why_unusable(issue("plc", "plc", days=(1, 9)))

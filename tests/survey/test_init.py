@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from loopside.commission.survey import handshake_of
+from loopside.commission.survey.choosing import handshake_of
 from loopside.config import load_config
 from loopside.errors import InputError
 from loopside.loops import Mode, TagType

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from loopside.commission.survey.findings import echoes, wires
+from loopside.commission.survey.findings import check_readbacks, tag_uses
 from loopside.config import load_config
 from loopside.errors import InputError
 from loopside.opcua.entries import Entry
@@ -118,8 +118,8 @@ def test_a_readback_that_differs_from_an_obeyed_command_is_a_warning(
     device = {"endpoint": "opc.tcp://127.0.0.1:1", "security": "none"}
     config = load_config(save(tmp_path, {"devices": {"plc": device}, "loops": {"a": loop}}))
     tags = {
-        wire: Entry(wire.node, value=values.get(wire.key[-1]), status="Good")
-        for wire in wires(config.devices["plc"].spec)
+        use: Entry(use.node, value=values.get(use.key[-1]), status="Good")
+        for use in tag_uses(config.devices["plc"].spec)
     }
-    found = [(each.key[-1], each.error, each.message[:34]) for each in echoes(tags)]
+    found = [(each.key[-1], each.error, each.message[:34]) for each in check_readbacks(tags)]
     assert found == [("readback", False, "reads 42, and the output's tag 40.")] * warns

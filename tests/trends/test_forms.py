@@ -138,7 +138,8 @@ def test_codesys_flags_give_the_unit(read, flags, step):
 
 
 def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
     for title, content in sheets.items():
         sheet = book.create_sheet(title)
         for row in content:

@@ -50,8 +50,10 @@ def warn_of_gaps(tree: "Tree") -> None:
     from loopside.escaping import for_terminal
 
     if tree.refused:
-        count, first = len(tree.refused), for_terminal(tree.refused[0])
-        typer.echo(f"warning: {count} node(s) would not open, such as {first}.", err=True)
+        first = for_terminal(tree.refused[0])
+        typer.echo(
+            f"warning: {len(tree.refused)} node(s) would not open, such as {first}.", err=True
+        )
     if not tree.complete:
         cure = "Look under one folder with --root ID, or raise --limit."
         typer.echo(

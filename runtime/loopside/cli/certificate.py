@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from loopside.opcua.security import KeyFiles
 
-_PATIENCE = 10.0  # s
+_TIMEOUT = 10.0  # s
 
 
 def certificate(
@@ -77,7 +77,7 @@ def _show_server(url: str, files: "KeyFiles") -> None:
 
     silence_asyncua()
     try:
-        offers = asyncio.run(discover(url, _PATIENCE))
+        offers = asyncio.run(discover(url, _TIMEOUT))
     except LinkError as error:
         raise RunError(f"cannot ask {url}: {error}") from None
     typer.echo(f"\n{url} offers")
@@ -90,7 +90,7 @@ def _show_server(url: str, files: "KeyFiles") -> None:
         )
     typer.echo("\nIts certificate")
     _describe(best.chain[0])
-    if fault := certificates.unfitness(best.chain[0]):
+    if fault := certificates.why_unusable(best.chain[0]):
         raise RunError(f"the server's certificate {fault}")
     typer.echo(
         "\nCompare a fingerprint with the one in the PLC's own tool, and have the PLC trust\n"

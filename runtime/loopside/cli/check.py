@@ -16,8 +16,8 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Validate a configuration, and show each loop's tuning and margins. It never writes."""
+    from loopside.cli.online_results import describe_device, print_device, raise_failures
     from loopside.cli.tunings import describe, print_loop
-    from loopside.cli.verdicts import describe_device, print_device, raise_failures
     from loopside.commission.survey import check_online
     from loopside.config import load_config, vet
     from loopside.config.controller_types import name_clashes
@@ -30,8 +30,8 @@ def check(
     }
     for clash in name_clashes():
         typer.echo(f"warning: {clash}", err=True)
-    verdicts = check_online(loaded) if online else {}
-    devices = {name: describe_device(loaded, name, each) for name, each in verdicts.items()}
+    results = check_online(loaded) if online else {}
+    devices = {name: describe_device(loaded, name, each) for name, each in results.items()}
     if as_json:
         print_json({"loops": loops} | ({"devices": devices} if online else {}))
     else:

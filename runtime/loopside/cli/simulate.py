@@ -1,12 +1,12 @@
 """`loopside simulate`: runs a scenario offline, and reports its figures."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from loopside.cli.options import AsJson, ReportFile
+from loopside.cli.printing import print_json
 from loopside.cli.saving import check_targets, save
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def simulate(
         page = simulation_report(result)
         save(report, lambda file: file.write(page))
     if as_json:
-        typer.echo(json.dumps(result.summary(), indent=2, allow_nan=False))
+        print_json(result.summary())
     else:
         _show(result)
 

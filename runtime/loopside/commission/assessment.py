@@ -23,6 +23,7 @@ ROWS = 10_000
 CHARTED = 20
 """Only so many of the worst loops keep their samples."""
 HEADINGS = ("Loop", "Findings", "Score", "Oscillating", "Period", "Stiction", "Harris", "Assessed")
+_ANSWERS = {True: "yes", False: "no", None: "cannot tell"}
 _NO_CLOCK = "give the time between rows with --sample-time"
 
 
@@ -44,14 +45,14 @@ class Assessed:
 
     def row(self) -> list[str]:
         """Under `HEADINGS`."""
-        found, words = self.found, {True: "yes", False: "no", None: "cannot tell"}
+        found = self.found
         return [
             self.name,
             ", ".join(each.kind for each in found.findings) or ("none" if found.span else "-"),
             f"{found.score:.2f}",
-            words[found.oscillating],
+            _ANSWERS[found.oscillating],
             "-" if found.period is None else self.known.duration(found.period),
-            words[found.stiction],
+            _ANSWERS[found.stiction],
             "-" if found.harris is None else f"{found.harris:.2f}",
             self.known.duration(found.span) if found.span else "-",
         ]
@@ -64,31 +65,36 @@ def assess_file(
     exported = is_export(path)
     output = given["output"] or ("applied" if exported else "output")
     columns = {"pv": given["pv"] or "pv", "output": output}
-    trend, counted = _read(path, columns, given["setpoint"], options)
-    values, notes = trend.values, list(trend.notes)
-    if np.array_equal(values["pv"], values["output"]) and np.ptp(values["pv"]):
+    trend, in_samples = _read(path, columns, given["setpoint"], options)
+    notes = list(trend.notes)
+    if np.array_equal(trend.values["pv"], trend.values["output"]) and np.ptp(trend.values["pv"]):
         raise InputError(
             f"{path}: --pv and --output are the same signal. "
             "Give --pv the measurement, and --output what the controller sends to the valve."
         )
-    if counted:
+    if in_samples:
         notes = [note for note in notes if "--sample-time" not in note]
         notes.append(
             "There is no time column, so all times count samples. Give --sample-time for seconds."
         )
-    if "setpoint" not in values:
+    if "setpoint" not in trend.values:
         notes.append("With no --setpoint, the set point is taken to be steady, at the PV's mean.")
     auto = _in_auto(path, trend) if exported else None
     samples = Samples(
-        trend.time, values["pv"], values["output"], values.get("setpoint"), None, auto
+        trend.time,
+        trend.values["pv"],
+        trend.values["output"],
+        trend.values.get("setpoint"),
+        None,
+        auto,
     )
     known = Known(
         delay=delay,
         pv_unit=trend.units.get("pv", ""),
         output_unit=trend.units.get("output", ""),
-        in_samples=counted,
+        in_samples=in_samples,
     )
-    axis = "Sample" if counted else "Time from the first row (s)"
+    axis = "Sample" if in_samples else "Time from the first row (s)"
     return Assessed(path.name, assess(samples, known), known, samples, axis, tuple(notes))
 
 
@@ -99,13 +105,14 @@ def _read(
     wanted = columns | {"setpoint": setpoint or "setpoint"}
     if not path.is_file():  # a pipe can be read only once
         return read_trend(path, wanted if setpoint else columns, options), False
-    counted = False
+    in_samples = False
     while True:
         try:
-            return read_trend(path, wanted, options), counted
+            return read_trend(path, wanted, options), in_samples
         except InputError as error:
             if _NO_CLOCK in str(error) and not options.time and options.sample_time is None:
-                options, counted = replace(options, sample_time=1.0, time_unit=None), True
+                options = replace(options, sample_time=1.0, time_unit=None)
+                in_samples = True
             elif not setpoint and "setpoint" in wanted:
                 wanted = columns
             else:
@@ -160,5 +167,12 @@ def _each_loop(
                 if loop in (None, spec.name):
                     recall = HistoryAssessor(spec, scale, config.history.every, ROWS)
                     found, samples = recall.assess(reader, start, end, whole=since is not None)
-                    axis, notes = "Time up to the last row (s)", (scaled,) * (scale != 1)
-                    yield Assessed(spec.name, found, recall.known, samples, axis, notes)
+                    notes = (scaled,) if scale != 1 else ()
+                    yield Assessed(
+                        spec.name,
+                        found,
+                        recall.known,
+                        samples,
+                        "Time up to the last row (s)",
+                        notes,
+                    )

@@ -9,7 +9,7 @@ from loopside.diagnosis.findings import VALVE_FIRST, Assessment, Finding
 from loopside.diagnosis.oscillation import FEWEST_CYCLES, Cycle, strongest_cycle
 from loopside.diagnosis.record import Record
 from loopside.diagnosis.signals import Pause, no_pause, smoothed, spread
-from loopside.diagnosis.stiction import Verdict, judge_valve
+from loopside.diagnosis.stiction import ValveResult, check_valve
 
 _NEARLY = 0.6
 """A cycle that is this high, but not regular, leaves the question open."""
@@ -28,10 +28,10 @@ def cycling(record: Record, pause: Pause) -> Assessment:
     onset = cycle.onset if cycle else 0
     record = record.since(onset) if onset else record
     samples = cycle.period if cycle else len(record) / 12
-    valve = judge_valve(record, samples, regular=regular, pause=pause)
+    valve = check_valve(record, samples, regular=regular, pause=pause)
     pause()
     period = samples * record.step if regular else None
-    findings, notes = [], []
+    findings = []
     if valve.sticky:
         findings.append(_stiction(record, valve, period))
     elif period:
@@ -39,8 +39,7 @@ def cycling(record: Record, pause: Pause) -> Assessment:
     if onset:
         began = f" It began {record.known.duration(len(record) * record.step)} before the end."
         findings = [replace(each, sentence=each.sentence + began) for each in findings]
-    if valve.sticky is None:
-        notes.append(f"Stiction: cannot tell, since {valve.reason}.")
+    notes = [f"Stiction: cannot tell, since {valve.reason}."] if valve.sticky is None else []
     oscillating: bool | None = regular
     if not regular and (valve.sticky or (cycle and cycle.height > _NEARLY)):
         oscillating = None
@@ -73,19 +72,19 @@ def _follows_setpoint(record: Record, period: float) -> bool:
 
 
 def _swing(record: Record, period: float) -> str:
-    known = record.known
     samples = period / record.step
     swings = record.error - smoothed(record.error, samples)
     width = min(max(math.ceil(samples), 4), len(swings))
     cycles = swings[len(swings) % width :].reshape(-1, width)
     amplitude = float(np.median(np.ptp(np.quantile(cycles, [0.02, 0.98], axis=1), axis=0))) / 2
     return (
-        f"with a period of {known.duration(period)}, by {known.pv(amplitude)} each way "
+        f"with a period of {record.known.duration(period)}, "
+        f"by {record.known.pv(amplitude)} each way "
         f"over {len(record) * record.step / period:.0f} cycles"
     )
 
 
-def _stiction(record: Record, valve: Verdict, period: float | None) -> Finding:
+def _stiction(record: Record, valve: ValveResult, period: float | None) -> Finding:
     sentence = f"The valve seems to stick: {valve.reason}."
     if valve.band:
         sentence += f" The output must turn back by about {record.known.output(valve.band)}."
@@ -98,7 +97,7 @@ def _stiction(record: Record, valve: Verdict, period: float | None) -> Finding:
     return Finding("stiction", sentence, advice, 0.8 if period else 0.6)
 
 
-def _oscillation(record: Record, valve: Verdict, period: float) -> Finding:
+def _oscillation(record: Record, valve: ValveResult, period: float) -> Finding:
     sentence = f"The loop oscillates {_swing(record, period)}."
     if valve.sticky is False:
         sentence += " Nothing points to a sticky valve."

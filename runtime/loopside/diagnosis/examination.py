@@ -65,29 +65,31 @@ def _examine(record: Record, pause: Pause) -> Assessment:
     found = cycling(record, pause)
     if limited and found.stiction:
         note = "Stiction: cannot tell, since an output that hits its limit distorts the cycle too."
-        found = replace(found, stiction=None, findings=(), notes=(*found.notes, note))
+        found = _noted(replace(found, stiction=None, findings=()), note)
     findings = [*found.findings, *([limited] if limited else [])]
     if not found.stiction and (wrong := mismatch(record, pause)):
         findings.append(wrong)
     if not findings and (slow := sluggishness(record)):
         findings.append(slow)
     pause()
-    return _with_harris(record, found, findings)
+    return _with_harris(record, replace(found, findings=tuple(findings)))
 
 
-def _with_harris(record: Record, found: Assessment, findings: list[Finding]) -> Assessment:
-    index, why = None, "the delay is not known"
-    if record.delay is not None:
-        delay, why = float(record.delay.mean()), "the PV never leaves its set point"
-        if record.error.std() > record.negligible / 100:
-            index = harris_index(record.error, delay / record.step)
-            why = "the record is too short for the delay"
-        if index is not None and not findings and (poor := variability(record, index, delay)):
-            findings.append(poor)
-            if found.stiction is False:
-                note = (
-                    "Stiction: cannot tell, since a valve can cause such slow, uneven swings too."
-                )
-                found = replace(found, stiction=None, notes=(*found.notes, note))
-    notes = () if index is not None else (f"{NO_HARRIS}, since {why}.",)
-    return replace(found, harris=index, findings=tuple(findings), notes=found.notes + notes)
+def _with_harris(record: Record, found: Assessment) -> Assessment:
+    if record.delay is None:
+        return _noted(found, f"{NO_HARRIS}, since the delay is not known.")
+    if not record.error.std() > record.negligible / 100:
+        return _noted(found, f"{NO_HARRIS}, since the PV never leaves its set point.")
+    delay = float(record.delay.mean())
+    if (index := harris_index(record.error, delay / record.step)) is None:
+        return _noted(found, f"{NO_HARRIS}, since the record is too short for the delay.")
+    if not found.findings and (poor := variability(record, index, delay)):
+        found = replace(found, findings=(poor,))
+        if found.stiction is False:
+            note = "Stiction: cannot tell, since a valve can cause such slow, uneven swings too."
+            found = _noted(replace(found, stiction=None), note)
+    return replace(found, harris=index)
+
+
+def _noted(found: Assessment, note: str) -> Assessment:
+    return replace(found, notes=(*found.notes, note))

@@ -20,7 +20,8 @@ from loopside.diagnosis.signals import Pause, averaged, smoothed, spread
 
 _PER_CYCLE = 24
 _MOST = 720
-_POLES, _ZEROS = 4, 3
+_POLES = 4
+_ZEROS = 3
 _PARTS = 5
 """The gain is the median over this many parts, since any valve can explain one upset."""
 _EXACT = 1e-5
@@ -40,7 +41,7 @@ class ValveFit:
     """Twice the logarithm of the ratio of the likelihoods."""
     band: float = 0.0
     """S, in the output's unit."""
-    rival: float = -1.0
+    load_gain: float = -1.0
     """The share of the valve's squared error that a free valve under a triangular load removes."""
 
 
@@ -52,8 +53,8 @@ def fit_valve(
     output, pv = (averaged(values, block)[-_MOST:] for values in (output, pv))
     period /= block
     swing = spread(output - smoothed(output, 2 * period))
-    delays = range(1, max(3, round(period / 5)) + 1)
-    first = delays[-1] + _POLES
+    longest_delay = max(3, round(period / 5))
+    first = longest_delay + _POLES
     if len(pv) - first < 50 or not swing or not pv.std():
         return ValveFit()
     band = np.append(0, np.repeat(_BANDS, len(_JUMPS)))
@@ -66,13 +67,15 @@ def fit_valve(
     drift = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(rows)), 2)
     basis = np.linalg.qr(np.column_stack([drift, *(pv[rows - 1 - n] for n in range(_POLES))]))[0]
     target = pv[rows] - basis @ (basis.T @ pv[rows])
-    errors, left = np.full(len(band), np.inf), np.zeros((len(band), len(rows)))
+    errors = np.full(len(band), np.inf)
+    residuals = np.zeros((len(band), len(rows)))
     pause()
     loads = _triangle_waves(output, period)[:, rows] if regular else np.empty((0, len(rows)))
-    loads, outside = loads - loads @ basis @ basis.T, np.inf
+    loads = loads - loads @ basis @ basis.T
+    load_error = np.inf
     pause()
     lagged: list[Floats] = []
-    for lag in range(1, delays[-1] + _ZEROS):
+    for lag in range(1, longest_delay + _ZEROS):
         moved = valves[:, first - lag : len(pv) - lag]
         lagged = [*lagged[1 - _ZEROS :], moved - moved @ basis @ basis.T]
         if len(lagged) == _ZEROS:
@@ -80,16 +83,21 @@ def fit_valve(
             pause()
             squares = _squared_errors(inputs, target)
             better = squares.sum(axis=1) < errors
-            errors[better], left[better] = squares[better].sum(axis=1), squares[better]
+            errors[better] = squares[better].sum(axis=1)
+            residuals[better] = squares[better]
             pause()
             free = np.concatenate([inputs[[0] * len(loads)], loads[:, None]], axis=1)
-            outside = _squared_errors(free, target).sum(axis=1).min(initial=outside)
+            load_error = _squared_errors(free, target).sum(axis=1).min(initial=load_error)
         pause()
     best = int(errors.argmin())
-    parts = np.array_split(left[[best, 0]], _PARTS, axis=1)
+    parts = np.array_split(residuals[[best, 0]], _PARTS, axis=1)
     ratio = float(np.median([sticky.sum() / linear.sum() for sticky, linear in parts]))
-    evidence, rival = float(-len(rows) * np.log(ratio)), float(1 - outside / errors[best])
-    return ValveFit(1 - ratio, evidence, float(band[best] * swing), max(rival, -1.0))
+    return ValveFit(
+        gain=1 - ratio,
+        evidence=float(-len(rows) * np.log(ratio)),
+        band=float(band[best] * swing),
+        load_gain=max(float(1 - load_error / errors[best]), -1.0),
+    )
 
 
 def _squared_errors(inputs: Floats, target: Floats) -> Floats:
@@ -110,9 +118,11 @@ def _triangle_waves(output: Floats, period: float) -> Floats:
 
 def _positions(demand: Floats, band: Floats, jump: Floats, pause: Pause) -> Floats:
     """A row for each valve. It sticks when the demand turns back (Kano and others, 2004)."""
-    static, sliding = (band + jump) / 2, (band - jump) / 2
+    static = (band + jump) / 2
+    sliding = (band - jump) / 2
     positions = np.empty((len(demand), len(band)))
-    position, direction = np.full(len(band), demand[0]), np.zeros(len(band))
+    position = np.full(len(band), demand[0])
+    direction = np.zeros(len(band))
     moves = np.diff(demand, prepend=demand[0]).tolist()
     for index, (wanted, move) in enumerate(zip(demand.tolist(), moves, strict=True)):
         pull = wanted - position

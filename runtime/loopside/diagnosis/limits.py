@@ -15,27 +15,29 @@ def frozen(record: Record) -> Finding | None:
     """A PV that repeats itself exactly.
 
     A quantised PV rests too, and so does a noiseless one behind a stuck valve. So either it was
-    lively until then and has never rested nearly as long, or it ignored a large move for good.
+    noisy until then and has never rested nearly as long, or it ignored a large move for good.
     One that freezes near its set point hardly moves the output.
     """
     same = np.diff(record.pv) == 0
     starts, lengths = runs(same)
     if not len(starts) or lengths.max() < _SHORTEST_FREEZE:
         return None
-    start, length = int(starts[lengths.argmax()]), int(lengths.max())
+    start = int(starts[lengths.argmax()])
+    length = int(lengths.max())
     output = record.output[start : start + length + 1]
-    moved, lasted = float(np.ptp(output)), length * record.step
+    moved = float(np.ptp(output))
+    lasted = length * record.step
     if lasted < 3 * (record.response_time or 0):
         return None
     before = record.pv[max(0, start - 50) : start + 1]
-    lively = (
+    noisy = (
         len(before) > 20
         and np.mean(np.diff(np.sign(np.diff(before))) != 0) > 0.2
         and noise(before) > record.negligible / 100
         and length > 10 * np.sort(np.append(0, lengths))[-2]
     )
     low, high = record.known.output_range or (0.0, float(np.abs(record.output).max()))
-    deaf = (
+    unresponsive = (
         start + length == len(same)
         and length > len(same) / 2
         and float(np.ptp(output[: length // 2])) > 0.2 * (high - low)
@@ -45,12 +47,12 @@ def frozen(record: Record) -> Finding | None:
     driven = moved > max(2 * resolution(record.output), 0.002 * (high - low))
     # Noise of more than a step cannot stop by chance. But a shut valve stops a flow's, and a
     # recorder that drops out for a while holds both signals.
-    silenced = (
-        lively
+    noise_stopped = (
+        noisy
         and noise(before) > resolution(record.pv)
         and (moved > 0 or (start + length == len(same) and output[0] != low))
     )
-    if not (silenced or (driven and (deaf or lively))):
+    if not (noise_stopped or (driven and (unresponsive or noisy))):
         return None
     known = record.known
     return Finding(
@@ -64,20 +66,22 @@ def frozen(record: Record) -> Finding | None:
 
 def saturation(record: Record) -> Finding | None:
     """An output that rests on a limit is at fault only while the PV is off its set point."""
-    known, output = record.known, record.output
-    low, high = known.output_range or (float(output.min()), float(output.max()))
-    guessed = known.output_range is None
+    low, high = record.known.output_range or (
+        float(record.output.min()),
+        float(record.output.max()),
+    )
+    guessed = record.known.output_range is None
     # An extreme that a quantised or resting output merely stays at is no limit.
-    unsure = guessed and (record.setpoint is None or high - low <= 5 * resolution(output))
+    unsure = guessed and (record.setpoint is None or high - low <= 5 * resolution(record.output))
     found = []
     for limit in (low, high):
-        at = np.abs(output - limit) <= (1e-9 if guessed else 1e-3) * (high - low)
+        at = np.abs(record.output - limit) <= (1e-9 if guessed else 1e-3) * (high - low)
         if high > low and not (unsure and limit not in (0, 100)):
             found.append((float(np.mean(at & _off_setpoint(record))), limit))
     share = sum(each for each, _ in found)
     if share < _SATURATED:
         return None
-    limits = " or ".join(known.output(limit) for each, limit in found if each > share / 10)
+    limits = " or ".join(record.known.output(limit) for each, limit in found if each > share / 10)
     away = "" if record.setpoint is None else ", with the PV off its set point"
     return Finding(
         "saturated",

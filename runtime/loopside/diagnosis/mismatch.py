@@ -3,7 +3,7 @@
 The residual, PV - model(output), holds every disturbance, and feedback ties the output to those, so
 neither its size nor its likeness to the output tells. Only a wrong model makes it follow the set
 point (Webber and Gupta, 2008; Badwe and others, 2009). So the set point must have moved, and what
-its early moves did to the residual must foretell what its later ones did, and the reverse.
+its early moves did to the residual must predict what its later ones did, and the reverse.
 """
 
 from typing import TYPE_CHECKING
@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
 _WRONG = 0.4
 """The part of the residual that follows the set point, over the model's own response."""
-_FORETOLD = 0.5
+_PREDICTED = 0.5
 
 
 def mismatch(record: Record, pause: Pause) -> Finding | None:
-    model, setpoint = record.known.model, record.setpoint
+    model = record.known.model
+    setpoint = record.setpoint
     if model is None or setpoint is None or record.known.inner:
         return None
     # One that never rests may come from a controller in the PLC, and so follow the disturbances.
@@ -34,20 +35,20 @@ def mismatch(record: Record, pause: Pause) -> Finding | None:
     slowest = abs(model.lags[0]) if model.lags else record.response_time or 0
     if record.step > max(1.5 * record.known.scan, slowest / 9):
         return None
-    pace = max((record.response_time or 0) / 3, 4 * record.step)
-    settled = round((6 + model.order) * pace / record.step)
+    tau = max((record.response_time or 0) / 3, 4 * record.step)
+    settled = round((6 + model.order) * tau / record.step)
     if len(record) < 3 * settled:
         return None
-    measured, modelled, moves = (x[settled:] for x in _filtered(record, model, setpoint, pace))
+    measured, modelled, moves = (x[settled:] for x in _filtered(record, model, setpoint, tau))
     pause()
     residual = measured - modelled
     energy = np.cumsum(np.sum(moves**2, axis=1))
     halves = np.split(np.arange(len(residual)), [int(np.searchsorted(energy, energy[-1] / 2))])
-    if energy[-1] * record.step < 0.01 * pace * np.ptp(setpoint) ** 2:
+    if energy[-1] * record.step < 0.01 * tau * np.ptp(setpoint) ** 2:
         return None
-    for taught, tried in (halves, halves[::-1]):
-        left = residual[tried] - moves[tried] @ _weights(moves[taught], residual[taught])
-        if not left @ left < (1 - _FORETOLD) * (residual[tried] @ residual[tried]):
+    for fitted, tested in (halves, halves[::-1]):
+        left = residual[tested] - moves[tested] @ _weights(moves[fitted], residual[fitted])
+        if not left @ left < (1 - _PREDICTED) * (residual[tested] @ residual[tested]):
             return None
     wrong, expected = (moves @ _weights(moves, each) for each in (residual, modelled))
     size = float(np.linalg.norm(expected))
@@ -72,20 +73,19 @@ def _weights(moves: Floats, values: Floats) -> Floats:
 
 
 def _filtered(
-    record: Record, model: "Model", setpoint: Floats, pace: float
+    record: Record, model: "Model", setpoint: Floats, tau: float
 ) -> tuple[Floats, Floats, Floats]:
     """The PV, the model's PV, and shapes that follow the set point, all in the loop's own band.
 
-    The band's filter cancels the poles that are not stable, so that any model can be run.
+    The band's filter cancels the poles that are not stable, so that any model can be run. `tau` is
+    its time constant.
     """
     count = len(record)
     size = 1 << (3 * count).bit_length()
     s: Complexes = 2j * np.pi * np.fft.rfftfreq(size, record.step)
-    s[0] = 1e-9j / pace
-    lag = 1 / (pace * s + 1)
-    band: Complexes = (
-        3 * pace * s / (3 * pace * s + 1) * lag * (pace * s * lag) ** model.integrating
-    )
+    s[0] = 1e-9j / tau
+    lag = 1 / (tau * s + 1)
+    band: Complexes = 3 * tau * s / (3 * tau * s + 1) * lag * (tau * s * lag) ** model.integrating
     for pole in model.lags:
         if pole.real <= 0:
             band *= (pole * s + 1) / (abs(pole) * s + 1)

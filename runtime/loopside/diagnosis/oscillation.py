@@ -23,10 +23,13 @@ FEWEST_CYCLES = 3.5
 _BAND = 3.0
 """A band reaches this many times above and below its centre. A narrow one would ring."""
 _LEAST_SHARE = 0.2
-_HEIGHT, _CHANCE = 0.3, 1.0
+_HEIGHT = 0.3
+_CHANCE = 1.0
 """The height must pass _HEIGHT + _CHANCE / sqrt(cycles)."""
-_CALM, _HELD = 0.35, 0.7
-"""Of a cycle's full size: less is calm, and one that ends with more has not died away."""
+_CALM = 0.35
+"""A swing under this share of the cycle's full size is calm."""
+_SUSTAINED = 0.7
+"""A cycle that ends with this share of its full size has not died away."""
 
 
 @dataclass(frozen=True)
@@ -89,11 +92,12 @@ def _in_band(values: Floats, power: Floats, centre: float, share: float) -> Cycl
 def _onset(values: Floats, period: float) -> int | None:
     """Zero if most of the record cycles. None for the ringing after an upset, which dies away."""
     local = np.sqrt(np.abs(smoothed((values - smoothed(values, period)) ** 2, period)))
-    usual, last = np.median(local), np.median(local[-round(2 * period) :])
+    usual = np.median(local)
+    last = np.median(local[-round(2 * period) :])
     if usual > _CALM * np.quantile(local, 0.95):
         return 0
     onset = int(np.flatnonzero(local <= min(3 * usual, _CALM * last)).max(initial=0))
-    held = len(local) - onset >= FEWEST_CYCLES * period and last > _HELD * np.quantile(
+    held = len(local) - onset >= FEWEST_CYCLES * period and last > _SUSTAINED * np.quantile(
         local[onset:], 0.9
     )
     return onset if held and onset else None

@@ -96,7 +96,8 @@ class Record:
         steps = np.diff(time)
         usual = np.quantile(steps, 0.5, method="lower")
         count = min(round(time[-1] / np.mean(steps[np.abs(steps - usual) <= usual])), 4 * len(rows))
-        grid, block = np.linspace(0, time[-1], count + 1), count // _MOST + 1
+        grid = np.linspace(0, time[-1], count + 1)
+        block = count // _MOST + 1
 
         jitter_only = count == len(steps) and np.ptp(steps) < 0.5 * usual
 
@@ -117,14 +118,14 @@ class Record:
     def since(self, start: int) -> "Record":
         """From that sample on."""
         setpoint, delay = (x if x is None else x[start:] for x in (self.setpoint, self.delay))
-        pv, output = self.pv[start:], self.output[start:]
-        return replace(self, pv=pv, output=output, setpoint=setpoint, delay=delay)
+        return replace(
+            self, pv=self.pv[start:], output=self.output[start:], setpoint=setpoint, delay=delay
+        )
 
     @cached_property
     def error(self) -> Floats:
         """With no set point, the PV's mean stands in for it."""
-        error: Floats = (self.pv.mean() if self.setpoint is None else self.setpoint) - self.pv
-        return error
+        return np.asarray((self.pv.mean() if self.setpoint is None else self.setpoint) - self.pv)
 
     @cached_property
     def noise(self) -> float:

@@ -7,23 +7,27 @@ from loopside.diagnosis.oscillation import strongest_cycle
 from loopside.diagnosis.record import Record
 from loopside.diagnosis.signals import Pause, runs
 
-_PARTS, _FEWEST_PARTS = 24, 4
-_EACH, _IN_ALL = 1.5, 50.0
-"""The peak error grows by these factors from part to part, and in all. A ramp's does not."""
+_PARTS = 24
+_FEWEST_PARTS = 4
+_GROWTH_PER_PART = 1.5
+"""The peak error grows by this factor from part to part. A ramp's does not."""
+_TOTAL_GROWTH = 50.0
 
 
 def runaway(record: Record, pause: Pause) -> Assessment | None:
     """An error that grows exponentially up to the end. Its sign shows any cycle, at any size."""
     centre = np.median(record.pv) if record.setpoint is None else record.setpoint
-    error, width = centre - record.pv, len(record) // _PARTS
+    error = centre - record.pv
+    width = len(record) // _PARTS
     peaks = np.abs(error[len(error) - _PARTS * width :]).reshape(_PARTS, width).max(axis=1)
-    grows = peaks[1:] > _EACH * peaks[:-1]
+    grows = peaks[1:] > _GROWTH_PER_PART * peaks[:-1]
     if not grows[-_FEWEST_PARTS:].all():
         return None
     parts = int(runs(grows)[1][-1])
-    if peaks[-1] < max(_IN_ALL * peaks[-parts], 10 * record.negligible):
+    if peaks[-1] < max(_TOTAL_GROWTH * peaks[-parts], 10 * record.negligible):
         return None
-    known, count = record.known, parts * width
+    known = record.known
+    count = parts * width
     cycle = strongest_cycle(np.sign(error[-count:]), pause)
     period = cycle.period * record.step if cycle and cycle.regular else None
     finding = Finding(

@@ -17,15 +17,18 @@ _POINTS = 24
 _PHASE = (np.arange(_POINTS) + 0.5) / _POINTS
 _FEWEST_HALVES = 5
 _FEWEST_TEETH = 3
-_SUDDEN, _LARGE = 5.5, 0.25
-"""A sudden move is this many times the median one, and this share of the output's spread."""
-_RAMP, _UNDONE = 4, 1 / 3
-"""A ramp lasts this many times as long as the move back, and covers this share of it."""
+_SUDDEN = 5.5
+"""A sudden move is at least this many times the median one."""
+_LARGE = 0.25
+"""A sudden move is at least this share of the output's spread."""
+_RAMP = 4
+"""A ramp lasts this many times as long as the move back."""
+_UNDONE = 1 / 3
+"""A ramp covers at least this share of the move back."""
 
 
 def _unit(rows: Floats) -> Floats:
-    scaled: Floats = rows / np.linalg.norm(rows, axis=-1, keepdims=True)
-    return scaled
+    return np.asarray(rows / np.linalg.norm(rows, axis=-1, keepdims=True))
 
 
 def _triangles(peaks: Floats) -> Floats:
@@ -62,11 +65,11 @@ def shape_of(values: Floats, period: float) -> Shape:
     level = level - smoothed(smoothed(level, period), period)
     calm = smoothed(level, period / 12)
     zeros = crossings(calm, 0.25 * float(calm.std()))
-    starts, lengths = zeros[:-1], np.diff(zeros)
+    lengths = np.diff(zeros)
     whole = (lengths > period / 5) & (lengths < 1.5 * period)
     if whole.sum() < _FEWEST_HALVES:
         return Shape()
-    places = starts[whole, None] + lengths[whole, None] * _PHASE
+    places = zeros[:-1][whole, None] + lengths[whole, None] * _PHASE
     halves = np.interp(places, np.arange(len(level)), smoothed(level, period / (2 * _POINTS)))
     sine, triangle, square = (
         float(np.mean(1 - np.max((_unit(halves) @ family.T) ** 2, axis=1)) + 1e-9)
@@ -86,7 +89,7 @@ def quadrature(output: Floats, pv: Floats, period: float) -> float:
     return float(np.degrees(np.arctan2(abs(cross.imag), abs(cross.real))))
 
 
-def has_teeth(output: Floats, width: int) -> bool:
+def has_sawtooth(output: Floats, width: int) -> bool:
     """True if the output's sudden moves, of `width` samples, undo the slow ramps before them.
 
     A valve slips the way that it has been pushed, whereas a step of the load comes unannounced.
@@ -95,7 +98,8 @@ def has_teeth(output: Floats, width: int) -> bool:
     moves = calm[width:] - calm[:-width]
     least = max(_SUDDEN * float(np.median(np.abs(moves))), _LARGE * spread(output))
     starts, lengths = runs(np.abs(moves) > least)
-    teeth, free_from = [], 0
+    teeth = []
+    free_from = 0
     for start, length in zip(starts.tolist(), lengths.tolist(), strict=True):
         if start >= max(free_from, _RAMP * width):
             move = calm[start + length - 1 + width] - calm[start]

@@ -21,8 +21,7 @@ def averaged(values: Floats, block: int) -> Floats:
     if block <= 1:
         return values
     blocks = values[: len(values) // block * block].reshape(-1, block)
-    means: Floats = blocks[:, 0] + (blocks - blocks[:, :1]).mean(axis=1)
-    return means
+    return np.asarray(blocks[:, 0] + (blocks - blocks[:, :1]).mean(axis=1))
 
 
 def smoothed(values: Floats, width: float) -> Floats:
@@ -36,8 +35,7 @@ def smoothed(values: Floats, width: float) -> Floats:
 def detrended(values: Floats) -> Floats:
     ramp = np.linspace(-1, 1, len(values))
     centred = values - values.mean()
-    level: Floats = centred - ramp * (ramp @ centred) / (ramp @ ramp)
-    return level
+    return np.asarray(centred - ramp * (ramp @ centred) / (ramp @ ramp))
 
 
 def despiked(values: Floats) -> Floats:
@@ -48,8 +46,7 @@ def despiked(values: Floats) -> Floats:
 
 def spread(values: Floats) -> float:
     """From peak to peak, without the outermost 2% on each side."""
-    low, high = np.quantile(values, [0.02, 0.98])
-    return float(high - low)
+    return float(np.ptp(np.quantile(values, [0.02, 0.98])))
 
 
 def noise(values: Floats) -> float:
@@ -74,8 +71,7 @@ def crossings(values: Floats, deadband: float = 0.0) -> Floats:
     outside = np.flatnonzero(np.abs(values) > deadband)
     turns = np.flatnonzero(np.diff(np.sign(values[outside])))
     before, after = outside[turns], outside[turns + 1]
-    places: Floats = before + (after - before) * values[before] / (values[before] - values[after])
-    return places
+    return np.asarray(before + (after - before) * values[before] / (values[before] - values[after]))
 
 
 def power_spectrum(values: Floats) -> tuple[Floats, Floats]:

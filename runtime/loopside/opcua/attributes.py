@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from asyncua import ua
-from asyncua.ua.attribute_ids import AttributeIds
 
-from loopside.opcua.binding import CURRENT_WRITE, Types
+from loopside.opcua.binding import TYPE_AND_RIGHTS, Types, is_array, is_writable
 from loopside.opcua.entries import Entry
 from loopside.opcua.services import Reading, Services, attribute
 from loopside.opcua.statuses import explain
@@ -15,12 +14,6 @@ from loopside.opcua.tag_types import TAG_TYPES
 from loopside.scan.link import GOOD
 
 PROPERTIES = ("EURange", "EngineeringUnits")
-_ATTRIBUTES = (
-    AttributeIds.DataType,
-    AttributeIds.ValueRank,
-    AttributeIds.AccessLevel,
-    AttributeIds.UserAccessLevel,
-)
 _UNREAD = Reading(GOOD, ua.VariantType.Null, None)
 _AT_A_TIME = 200
 """Tags. A server that states no limit on nodes still has one on a message's size."""
@@ -35,23 +28,21 @@ class Variable:
 
 async def describe(services: Services, variables: Sequence[Variable]) -> list[Entry]:
     """Each variable's entry, filled in. The values of arrays are left unread."""
-    types, entries, step = Types(services), [], len(_ATTRIBUTES)
+    types = Types(services)
+    entries = []
+    step = len(TYPE_AND_RIGHTS)
     for start in range(0, len(variables), _AT_A_TIME):
         part = variables[start : start + _AT_A_TIME]
         read = await services.read(
-            [attribute(v.node, which) for v in part for which in _ATTRIBUTES]
+            [attribute(v.node, which) for v in part for which in TYPE_AND_RIGHTS]
         )
         facts = [read[at : at + step] for at in range(0, len(read), step)]
-        nodes = [v.node for v, own in zip(part, facts, strict=True) if not _is_array(own[1])]
+        nodes = [v.node for v, own in zip(part, facts, strict=True) if not is_array(own[1])]
         nodes += [node for variable in part for node in variable.properties.values()]
         values = dict(zip(nodes, await services.read(list(map(attribute, nodes))), strict=True))
         for variable, own in zip(part, facts, strict=True):
             entries.append(await _entry(variable, own, values, types))
     return entries
-
-
-def _is_array(rank: Reading) -> bool:
-    return isinstance(rank.value, int) and rank.value > 0
 
 
 async def _entry(
@@ -62,8 +53,7 @@ async def _entry(
     kind = reading.kind
     if isinstance(data_type.value, ua.NodeId):
         kind = await types.kind(data_type.value, reading)
-    array = _is_array(rank) or isinstance(reading.value, list)
-    levels = [level.value for level in rights if isinstance(level.value, int)]
+    array = is_array(rank) or isinstance(reading.value, list)
     span, unit = (
         values[variable.properties[name]].value if name in variable.properties else None
         for name in PROPERTIES
@@ -75,7 +65,7 @@ async def _entry(
         number=None if array else TAG_TYPES.get(kind),
         value=_plain(reading),
         status=explain(reading.status),
-        writable=bool(levels) and all(level & CURRENT_WRITE for level in levels),
+        writable=is_writable(rights),
         unit=(unit.DisplayName.Text or "") if isinstance(unit, ua.EUInformation) else "",
         range=_range(span),
     )

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 
 import numpy as np
 from asyncua import ua
@@ -18,8 +19,10 @@ from loopside.opcua.tag_types import TAG_TYPES, to_variant
 
 log = logging.getLogger("loopside")
 
-_READ, _READ_REPLY = ua.ReadRequest().TypeId, ua.ReadResponse().TypeId
-_WRITE, _WRITE_REPLY = ua.WriteRequest().TypeId, ua.WriteResponse().TypeId
+_READ = ua.ReadRequest().TypeId
+_READ_REPLY = ua.ReadResponse().TypeId
+_WRITE = ua.WriteRequest().TypeId
+_WRITE_REPLY = ua.WriteResponse().TypeId
 _NAMESPACES = fast_path.read_item(NAMESPACE_ARRAY)
 
 
@@ -27,72 +30,82 @@ class ReadBatch:
     """Reads some tags, and after them the table of namespaces if that is asked for."""
 
     def __init__(self, services: Services, tags: Sequence[Tag], *, namespaces: bool) -> None:
-        self._services, self._tags = services, tags
+        self._services = services
+        self._tags = tags
         self._encoded = [tag.read_item for tag in tags] + [_NAMESPACES] * namespaces
         self._calls: dict[range, fast_path.Read] = {}
 
     async def run(self) -> Numbers:
-        services = self._services
-        parts = await services.in_calls(range(len(self._encoded)), services.read_limit, self._send)
+        parts = await self._services.in_calls(
+            range(len(self._encoded)), self._services.read_limit, self._send
+        )
         if len(parts) == 1:
             return parts[0]
-        whole, start = numbers_of([]), 0
-        for part in parts:
-            whole.others |= {start + index: other for index, other in part.others.items()}
-            start += len(part)
-        for name in ("values", "statuses", "kinds"):
-            setattr(whole, name, np.concatenate([getattr(p, name) for p in (whole, *parts)]))
-        return whole
+        parts = parts or [numbers_of([])]
+        starts = accumulate(map(len, parts), initial=0)
+        return Numbers(
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.statuses for part in parts]),
+            np.concatenate([part.kinds for part in parts]),
+            {
+                start + index: other
+                for part, start in zip(parts, starts, strict=False)
+                for index, other in part.others.items()
+            },
+        )
 
     async def _send(self, part: Sequence[int]) -> Numbers:
-        services, span = self._services, range(part[0], part[-1] + 1)
-        if services.fast:
+        span = range(part[0], part[-1] + 1)
+        if self._services.fast:
             if span not in self._calls:
                 self._calls[span] = fast_path.Read(self._encoded[span.start : span.stop])
-            reply = await fast_path.call(services.client, _READ, self._calls[span].parameters)
+            reply = await fast_path.call(self._services.client, _READ, self._calls[span].parameters)
             try:
                 return self._calls[span].decode(fast_path.results_of(reply, _READ_REPLY))
-            except UnexpectedError as surprise:
-                _slow_down(services, surprise)
-        tags = self._tags
-        items = [tags[index].item if index < len(tags) else NAMESPACE_ARRAY for index in part]
-        return numbers_of(await services.read_once(items))
+            except UnexpectedError as error:
+                _leave_fast_path(self._services, error)
+        items = [
+            self._tags[index].item if index < len(self._tags) else NAMESPACE_ARRAY for index in part
+        ]
+        return numbers_of(await self._services.read_once(items))
 
 
 class WriteBatch:
     """Writes some tags, each once. A Write is never sent twice, whatever its reply looks like."""
 
     def __init__(self, services: Services, tags: Sequence[Tag]) -> None:
-        self._services, self._tags = services, tags
+        self._services = services
+        self._tags = tags
         self._calls: dict[range, fast_path.Write] = {}
 
     async def run(self, values: Floats, allowed: Callable[[], bool] | None) -> Ints:
         """The values must be ones that the tags' types hold."""
-        services = self._services
 
         async def send(part: Sequence[int]) -> Ints:
             if allowed and not allowed():
-                raise services.connection.fail("the right to write ran out in mid-Write")
+                raise self._services.connection.fail("the right to write ran out in mid-Write")
             span = range(part[0], part[-1] + 1)
             return await self._send(span, values[span.start : span.stop])
 
-        parts = await services.in_calls(range(len(values)), services.write_limit, send)
+        parts = await self._services.in_calls(range(len(values)), self._services.write_limit, send)
         return np.concatenate(parts)
 
     async def _send(self, span: range, values: Floats) -> Ints:
-        services, tags = self._services, self._tags[span.start : span.stop]
-        if not services.fast:
+        tags = self._tags[span.start : span.stop]
+        if not self._services.fast:
             pairs = zip(tags, values.tolist(), strict=True)
             items = [(tag.node, to_variant(value, tag.written_as)) for tag, value in pairs]
-            return np.array(await services.write_once(items), dtype=np.int64)
+            return np.array(await self._services.write_once(items), dtype=np.int64)
         if span not in self._calls:
             kinds = np.array([tag.written_as.value for tag in tags])
             self._calls[span] = fast_path.Write([tag.write_item for tag in tags], kinds)
-        reply = await fast_path.call(services.client, _WRITE, self._calls[span].parameters(values))
+        reply = await fast_path.call(
+            self._services.client, _WRITE, self._calls[span].parameters(values)
+        )
         try:
             return fast_path.write_statuses(fast_path.results_of(reply, _WRITE_REPLY))
-        except UnexpectedError as surprise:
-            _slow_down(services, surprise)
+        except UnexpectedError as error:
+            _leave_fast_path(self._services, error)
         results = struct_from_binary(ua.WriteResponse, Buffer(reply)).Results or ()
         return np.array([result.value for result in results], dtype=np.int64)
 
@@ -102,12 +115,14 @@ def numbers_of(readings: Sequence[Reading]) -> Numbers:
     numbers = Numbers(np.full(len(readings), np.nan), statuses, np.zeros_like(statuses))
     for index, (_, kind, value) in enumerate(readings):
         if kind in TAG_TYPES and isinstance(value, int | float):
-            numbers.values[index], numbers.kinds[index] = value, kind.value
+            numbers.values[index] = value
+            numbers.kinds[index] = kind.value
         elif value is not None:
-            numbers.kinds[index], numbers.others[index] = OTHER, ua.Variant(value, kind)
+            numbers.kinds[index] = OTHER
+            numbers.others[index] = ua.Variant(value, kind)
     return numbers
 
 
-def _slow_down(services: Services, surprise: UnexpectedError) -> None:
+def _leave_fast_path(services: Services, error: UnexpectedError) -> None:
     services.fast = False
-    log.warning("an unusual OPC UA reply (%s): this session now uses the slower codec", surprise)
+    log.warning("an unusual OPC UA reply (%s): this session now uses the slower codec", error)

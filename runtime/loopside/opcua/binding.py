@@ -18,14 +18,14 @@ from loopside.opcua.statuses import explain, is_unknown
 from loopside.opcua.tag_types import TAG_TYPES
 from loopside.scan.link import BAD
 
-_ATTRIBUTES = (
+TYPE_AND_RIGHTS = (
     AttributeIds.DataType,
     AttributeIds.ValueRank,
     AttributeIds.AccessLevel,
     AttributeIds.UserAccessLevel,
-    AttributeIds.Value,
 )
-CURRENT_WRITE = 0b10
+_ATTRIBUTES = (*TYPE_AND_RIGHTS, AttributeIds.Value)
+_CURRENT_WRITE = 0b10
 _DEEPEST_SUBTYPE = 16
 
 
@@ -58,7 +58,7 @@ class Unusable:
 
     status: int
     problem: str
-    passing: bool = False
+    temporary: bool = False
     """True if a later bind may find it usable."""
 
 
@@ -72,7 +72,7 @@ async def bind(
         for a in addresses
         if isinstance(a, NodeAddress) and isinstance(a.namespace, str)
     }
-    indexes = namespace_indexes((await services.read([NAMESPACE_ARRAY]))[0]) if uris else {}
+    indexes = namespace_indexes((await services.read([NAMESPACE_ARRAY]))[0].value) if uris else {}
     resolved = [_resolve(a, indexes) if isinstance(a, NodeAddress) else a for a in addresses]
 
     nodes = list(dict.fromkeys(node for node in resolved if isinstance(node, ua.NodeId)))
@@ -102,7 +102,7 @@ def _resolve(address: NodeAddress, indexes: Mapping[str, int]) -> ua.NodeId | Un
     if index is None:
         known = ", ".join(map(repr, list(indexes)[:20])) or "none"
         problem = f"the server has no namespace {namespace!r}; it has {known}"
-        return Unusable(StatusCodes.BadNodeIdUnknown, problem, passing=True)
+        return Unusable(StatusCodes.BadNodeIdUnknown, problem, temporary=True)
     return ua.NodeId(cast(Any, address.identifier), ua.Int16(index))
 
 
@@ -132,27 +132,41 @@ class Types:
 
 
 async def _describe(node: ua.NodeId, readings: Sequence[Reading], types: Types) -> Tag | Unusable:
-    data_type, rank, access, user_access, value = readings
-    mismatch = StatusCodes.BadTypeMismatch
+    data_type, rank, *rights, value = readings
     if is_unknown(data_type.status) or is_unknown(value.status):
         problem = "the server has no such node (BadNodeIdUnknown); check the id and its namespace"
-        return Unusable(StatusCodes.BadNodeIdUnknown, problem, passing=True)
+        return Unusable(StatusCodes.BadNodeIdUnknown, problem, temporary=True)
     if data_type.status == StatusCodes.BadAttributeIdInvalid:
         return Unusable(data_type.status, "it is not a variable; name a tag, not its folder")
     if not isinstance(data_type.value, ua.NodeId):
         problem = f"the server does not give its type ({explain(data_type.status)})"
-        return Unusable(data_type.status if data_type.status & BAD else BAD, problem, passing=True)
-    if isinstance(value.value, list) or (isinstance(rank.value, int) and rank.value > 0):
-        return Unusable(mismatch, "it is an array; name a tag that holds one number")
+        return Unusable(
+            data_type.status if data_type.status & BAD else BAD, problem, temporary=True
+        )
+    if isinstance(value.value, list) or is_array(rank):
+        return Unusable(
+            StatusCodes.BadTypeMismatch, "it is an array; name a tag that holds one number"
+        )
 
     kind = await types.kind(data_type.value, value)
     if kind is ua.VariantType.Null:
         problem = f"its type is left open, and it has no value to show it ({explain(value.status)})"
-        return Unusable(value.status if value.status & BAD else BAD, problem, passing=True)
+        return Unusable(value.status if value.status & BAD else BAD, problem, temporary=True)
     read_as = kind if value.kind is ua.VariantType.Null else value.kind
     for seen in (kind, read_as):
         if seen not in TAG_TYPES:
-            return Unusable(mismatch, f"its type is {seen.name}; name a tag that holds a number")
-    levels = [level.value for level in (access, user_access) if isinstance(level.value, int)]
-    writable = bool(levels) and all(level & CURRENT_WRITE for level in levels)
-    return Tag(node, kind, read_as, writable)
+            return Unusable(
+                StatusCodes.BadTypeMismatch,
+                f"its type is {seen.name}; name a tag that holds a number",
+            )
+    return Tag(node, kind, read_as, is_writable(rights))
+
+
+def is_array(rank: Reading) -> bool:
+    return isinstance(rank.value, int) and rank.value > 0
+
+
+def is_writable(rights: Sequence[Reading]) -> bool:
+    """Whether the server states an access level, and each that it states allows a Write."""
+    levels = [level.value for level in rights if isinstance(level.value, int)]
+    return bool(levels) and all(level & _CURRENT_WRITE for level in levels)

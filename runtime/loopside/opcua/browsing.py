@@ -25,7 +25,8 @@ class Children:
 
 class Browser:
     def __init__(self, services: Services, most_in_a_call: int) -> None:
-        self._services, self._client = services, services.connection.client.uaclient
+        self._services = services
+        self._client = services.connection.client.uaclient
         self._limit = CallLimit()
         self._limit.advertise(most_in_a_call)
 

@@ -69,7 +69,7 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
 def read_certificate(path: Path) -> x509.Certificate:
     """The file's first certificate, which must be fit for use today."""
     certificate = read_certificates(path)[0]
-    if fault := unfitness(certificate):
+    if fault := why_unusable(certificate):
         raise ValueError(f"{path} {fault}.")
     return certificate
 
@@ -99,7 +99,7 @@ def _parse_key(data: bytes) -> object:
     return serialization.load_der_private_key(data, None)
 
 
-def unfitness(certificate: x509.Certificate) -> str | None:
+def why_unusable(certificate: x509.Certificate) -> str | None:
     """Why the current policies cannot use this certificate today, and the cure."""
     now = datetime.now(UTC)
     if now > (end := certificate.not_valid_after_utc):

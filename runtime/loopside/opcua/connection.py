@@ -1,7 +1,7 @@
 """The life of one socket, secure channel and session.
 
 asyncua's `connect` would start a watchdog that drops the connection after a stall of a second.
-So the steps of the handshake are taken here, and so is the upkeep.
+So this module does the handshake, the keep-alive and the channel's renewal itself.
 """
 
 import asyncio
@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 SESSION_TIMEOUT = 10.0
 """Seconds for which a server keeps a session that we could not close."""
-_SHORTEST_UPKEEP = 0.1
+_SHORTEST_INTERVAL = 0.1
 """Seconds. A server that grants a lifetime of zero must not be flooded."""
 
 
@@ -42,26 +42,25 @@ class Connection:
         self.greeted = False
         """True once an OPC UA server has answered."""
         self._timeout = timeout
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._in_flight: asyncio.Task[Any] | None = None
-        self._upkeep: list[asyncio.Task[None]] = []
+        self._background: list[asyncio.Task[None]] = []
         self._failure = ""
         self._session_asked_for = False
         self._last_used = 0.0
 
     async def open(self) -> None:
         """Shake hands. Whatever ends this early, nothing is left open."""
-        client = self.client
-        client.session_timeout = round(1000 * max(SESSION_TIMEOUT, 3 * self._timeout))
+        self.client.session_timeout = round(1000 * max(SESSION_TIMEOUT, 3 * self._timeout))
         try:
             await self.open_channel()
             self._session_asked_for = True
-            await self.request(client.create_session)
-            await self.request(client.activate_session)
+            await self.request(self.client.create_session)
+            await self.request(self.client.activate_session)
         except BaseException:
             await self.close()
             raise
-        self._upkeep = [
+        self._background = [
             asyncio.create_task(self._keep_alive(), name="OPC UA keep-alive"),
             asyncio.create_task(self._renew_channel(), name="OPC UA channel renewal"),
         ]
@@ -80,17 +79,17 @@ class Connection:
             raise ChannelRefusedError("the server refused the secure channel") from None
 
     async def request(self, send: Callable[[], Awaitable[T]]) -> T:
-        """Wait for our turn, then for the answer.
+        """Wait for the request before, then for the answer.
 
-        A request cannot be taken back. If its caller is cancelled it keeps the turn until it is
+        A request cannot be taken back. If its caller is cancelled it keeps the lock until it is
         answered, so that a later Read sees what a cancelled Write did.
         """
-        await self._turn.acquire()
+        await self._lock.acquire()
         if self._failure:
-            self._turn.release()
+            self._lock.release()
             raise LinkError(self._failure)
         self._in_flight = task = asyncio.create_task(self._exchange(send), name="OPC UA request")
-        task.add_done_callback(self._pass_turn)
+        task.add_done_callback(self._release)
         await asyncio.wait([task])
         if task.cancelled():
             raise self.fail("the request was abandoned")
@@ -104,12 +103,12 @@ class Connection:
     async def close(self) -> None:
         """Give the session back if the server answers within the timeout, and drop the socket."""
         self.fail("the session is closed")
-        for task in self._upkeep:
+        for task in self._background:
             task.cancel()
         try:
             if self._session_asked_for:
                 with contextlib.suppress(Exception):
-                    await self._take_leave()
+                    await self._close_session()
         finally:
             await self._drop()
 
@@ -122,10 +121,10 @@ class Connection:
                 raise TooManyOperationsError(why) from error
             raise self.fail(why) from error
 
-    def _pass_turn(self, task: asyncio.Task[Any]) -> None:
+    def _release(self, task: asyncio.Task[Any]) -> None:
         if not task.cancelled():
-            task.exception()  # Its caller may be gone; `_failure` keeps the news.
-        self._turn.release()
+            task.exception()  # Its caller may be gone; `_failure` keeps the reason.
+        self._lock.release()
 
     def note_use(self) -> None:
         """Put off the keep-alive: the server has just heard from this session."""
@@ -133,7 +132,7 @@ class Connection:
 
     async def _keep_alive(self) -> None:
         clock = asyncio.get_running_loop().time
-        idle = max(min(self.client.session_timeout / 1000, SESSION_TIMEOUT) / 3, _SHORTEST_UPKEEP)
+        idle = max(min(self.client.session_timeout / 1000, SESSION_TIMEOUT) / 3, _SHORTEST_INTERVAL)
         state = [ua.NodeId(ua.Int32(ObjectIds.Server_ServerStatus_State))]
         self.note_use()
         with contextlib.suppress(LinkError):
@@ -151,18 +150,18 @@ class Connection:
         with contextlib.suppress(LinkError):
             while True:
                 lifetime = self.client.secure_channel_timeout / 1000
-                await asyncio.sleep(max(lifetime / 2, _SHORTEST_UPKEEP))
+                await asyncio.sleep(max(lifetime / 2, _SHORTEST_INTERVAL))
                 await self.request(lambda: self._secure_channel(renew=True))
 
-    async def _take_leave(self) -> None:
+    async def _close_session(self) -> None:
         # The request in flight has its own timeout. If it is CreateSession, its answer holds the
         # token without which the session cannot be closed.
-        async with self._turn, asyncio.timeout(self._timeout):
+        async with self._lock, asyncio.timeout(self._timeout):
             await self.client.close_session()
             await self.client.close_secure_channel()
 
     async def _drop(self) -> None:
-        tasks = [task for task in (*self._upkeep, self._in_flight) if task is not None]
+        tasks = [task for task in (*self._background, self._in_flight) if task is not None]
         for task in tasks:
             task.cancel()
         self._abort_socket()

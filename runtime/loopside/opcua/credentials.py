@@ -27,13 +27,13 @@ class Credentials:
 def read_credentials(security: Security) -> Credentials:
     """Raises CredentialError."""
     ours = _key_pair(security.ours)
-    with _blaming("certificate"):
+    with _errors_at("certificate"):
         uri = certificates.application_uri(ours.certificate)
-    with _blaming("server"):
+    with _errors_at("server"):
         trust = read_trust(security.server)
     user: Password | KeyPair | None = None
     if isinstance(security.user, Login):
-        with _blaming("user", "password"):
+        with _errors_at("user", "password"):
             user = Password(security.user.name, security.user.password.reveal())
     elif security.user:
         user = _key_pair(security.user, "user")
@@ -41,14 +41,14 @@ def read_credentials(security: Security) -> Credentials:
 
 
 def _key_pair(files: KeyFiles, *under: str) -> KeyPair:
-    with _blaming(*under, "certificate"):
+    with _errors_at(*under, "certificate"):
         certificate = certificates.read_certificate(files.certificate)
-    with _blaming(*under, "key"):
+    with _errors_at(*under, "key"):
         return certificates.read_key(files.key, certificate)
 
 
 @contextlib.contextmanager
-def _blaming(*key: str) -> Iterator[None]:
+def _errors_at(*key: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:

@@ -31,9 +31,9 @@ class Offer:
         return self.policy in POLICIES and self.mode in MODES and bool(self.chain)
 
 
-async def discover(url: str, patience: float) -> list[Offer]:
+async def discover(url: str, timeout: float) -> list[Offer]:
     """The offers, the best first, or LinkError. It opens no session and sends no credential."""
-    connection = Connection(Client(url, timeout=patience), patience)
+    connection = Connection(Client(url, timeout=timeout), timeout)
     try:
         await connection.open_channel()
         endpoints = await connection.request(connection.client.get_endpoints)

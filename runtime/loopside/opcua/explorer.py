@@ -41,7 +41,7 @@ async def explore(link: OpcUaLink) -> AsyncIterator["Explorer"]:
         nodes = [standard_node(getattr(ObjectIds, prefix + s.title())) for s in Limits._fields]
         table, *stated = await services.read([NAMESPACE_ARRAY, *map(attribute, nodes)])
         limits = (r.value if isinstance(r.value, int) and r.value > 0 else None for r in stated)
-        yield Explorer(services, namespace_indexes(table), Limits(*limits))
+        yield Explorer(services, namespace_indexes(table.value), Limits(*limits))
     finally:
         await services.connection.close()
 
@@ -49,7 +49,8 @@ async def explore(link: OpcUaLink) -> AsyncIterator["Explorer"]:
 class Explorer:
     def __init__(self, services: Services, indexes: dict[str, int], limits: Limits) -> None:
         self.limits = limits
-        self._services, self._indexes = services, indexes
+        self._services = services
+        self._indexes = indexes
         self._uris = {
             index: uri
             for uri, index in indexes.items()
@@ -69,9 +70,12 @@ class Explorer:
         The standard's own nodes under Objects, such as the server's diagnostics, are left out.
         """
         top = self._resolve(root)
-        entries, variables = {top: self._entry(top)}, dict[ua.NodeId, Variable]()
+        entries = {top: self._entry(top)}
+        variables: dict[ua.NodeId, Variable] = {}
         below: defaultdict[ua.NodeId, list[ua.NodeId]] = defaultdict(list)
-        queue, complete, refused = [top], True, []
+        queue = [top]
+        complete = True
+        refused = []
         while part := queue[:_BROWSED_AT_A_TIME]:
             del queue[:_BROWSED_AT_A_TIME]
             for parent, found in zip(part, await self._browser.children(part, most), strict=True):
@@ -124,9 +128,10 @@ class Explorer:
         return ua.NodeId(cast(Any, address.identifier), ua.Int16(index))
 
     def _entry(self, node: ua.NodeId, path: tuple[str, ...] = ()) -> Entry:
-        index, identifier = node.NamespaceIndex, node.Identifier
-        by_uri = NodeAddress(self._uris.get(index, index), identifier)
-        return Entry(str(by_uri), str(NodeAddress(index, identifier)), path)
+        by_uri = NodeAddress(
+            self._uris.get(node.NamespaceIndex, node.NamespaceIndex), node.Identifier
+        )
+        return Entry(str(by_uri), str(NodeAddress(node.NamespaceIndex, node.Identifier)), path)
 
 
 def _local(reference: ua.ReferenceDescription) -> ua.NodeId:
@@ -154,7 +159,8 @@ def _note_properties(
 
 def _in_order(top: ua.NodeId, below: dict[ua.NodeId, list[ua.NodeId]]) -> list[ua.NodeId]:
     """Depth first, without recursion: the server chooses the depth."""
-    ordered, waiting = [], [top]
+    ordered = []
+    waiting = [top]
     while waiting:
         ordered.append(node := waiting.pop())
         waiting += reversed(below.get(node, ()))

@@ -30,7 +30,8 @@ _CODES = "u1", "i1", "u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8", "<f4", "<f8
 _NUMBERS = {kind: np.dtype(code) for kind, code in enumerate(_CODES, 1)}
 """By VariantType, from Boolean to Double."""
 _BOOLEAN = ua.VariantType.Boolean.value
-_HAS_VALUE, _HAS_STATUS = 0x01, 0x02
+_HAS_VALUE = 0x01
+_HAS_STATUS = 0x02
 _TIME_SIZES = [
     sum(size for bit, size in ((0x04, 8), (0x08, 8), (0x10, 2), (0x20, 2)) if mask & bit)
     for mask in range(0x40)
@@ -100,24 +101,30 @@ class _Layout:
             raise ValueError(f"{count} results")
         self._kinds = np.zeros(count, dtype=np.int64)
         self._others: dict[int, ua.Variant] = {}
-        numbers, statuses = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
-        marks, at = [0, 1, 2, 3], _COUNT.size
+        numbers = np.zeros(count, dtype=np.int64)
+        statuses = np.zeros(count, dtype=np.int64)
+        marks = [0, 1, 2, 3]
+        at = _COUNT.size
         for index in range(count):
-            mask, start = results[at], at
+            start = at
+            mask = results[at]
             at += 1
             if mask & _HAS_VALUE and (kind := results[at]) in _NUMBERS:
                 marks += (start, at)
-                self._kinds[index], numbers[index] = kind, at + 1
+                self._kinds[index] = kind
+                numbers[index] = at + 1
                 at += 1 + _NUMBERS[kind].itemsize
             else:
                 at = self._skip_variant(results, at, index) if mask & _HAS_VALUE else at
                 marks += range(start, at)
             if mask & _HAS_STATUS:
-                statuses[index], at = at, at + 4
+                statuses[index] = at
+                at += 4
             at += _TIME_SIZES[mask]
         if results[at:] not in _NO_DIAGNOSTICS:
             raise ValueError("the reply does not end after its results")
-        self._size, self._marks = len(results), np.array([*marks, *range(at, len(results))])
+        self._size = len(results)
+        self._marks = np.array([*marks, *range(at, len(results))])
         self._landmarks = np.frombuffer(results, dtype=np.uint8)[self._marks]
         self._numbers = _spans(self._kinds, numbers)
         self._with_status = np.flatnonzero(statuses)
@@ -140,7 +147,8 @@ class _Layout:
         buffer = Buffer(results, at)
         variant = ua_binary.variant_from_binary(buffer)
         if variant.Value is not None:
-            self._kinds[index], self._others[index] = OTHER, variant
+            self._kinds[index] = OTHER
+            self._others[index] = variant
         return len(results) - len(buffer)
 
 

@@ -16,7 +16,8 @@ from loopside.opcua.tag_set import OpcUaTagSet
 from loopside.scan.link import LinkError, Session, TagSet
 
 DEFAULT_PORT = 4840
-RETRY_LOGIN_FIRST, RETRY_LOGIN_LONGEST = 30.0, 900.0
+RETRY_LOGIN_FIRST = 30.0
+RETRY_LOGIN_LONGEST = 900.0
 """Seconds after a refused user. The wait doubles, since PLCs lock an account that keeps failing."""
 _WE_ARE_REFUSED = ("BadCertificate", "BadSecurityChecksFailed")
 _USER_REFUSED = ("BadUser", "BadIdentity")
@@ -75,7 +76,8 @@ class OpcUaLink:
 
     def _refusal(self, connection: Connection, error: LinkError) -> LinkError:
         """A failed handshake, with the cure and the wait that suit it."""
-        client, cause = connection.client, error.__cause__
+        client = connection.client
+        cause = error.__cause__
         if not (self._security and isinstance(client, SecureClient) and connection.greeted):
             return error
         status = statuses.explain(getattr(cause, "code", 0))

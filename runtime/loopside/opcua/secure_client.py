@@ -27,7 +27,7 @@ _POLICIES: dict[str, Any] = {
 }
 
 
-async def secure_client(url: str, patience: float, security: Security) -> "SecureClient":
+async def secure_client(url: str, timeout: float, security: Security) -> "SecureClient":
     """A client for the server at `url`, once its certificate has passed; else LinkError.
 
     The files are read anew each time, so a renewed certificate or password needs no restart.
@@ -37,11 +37,11 @@ async def secure_client(url: str, patience: float, security: Security) -> "Secur
     except CredentialError as error:
         place = ".".join(("security", *error.key))
         raise LinkError(f"{place}: {error}", retry_after=RETRY_UNTRUSTED) from None
-    chain = _chosen(await discover(url, patience), security).chain
+    chain = _chosen(await discover(url, timeout), security).chain
     host = urlsplit(url).hostname or ""
-    if fault := certificates.unfitness(chain[0]) or credentials.trust.objection(chain, host):
+    if fault := certificates.why_unusable(chain[0]) or credentials.trust.why_untrusted(chain, host):
         raise LinkError(f"the server's certificate {fault}", retry_after=RETRY_UNTRUSTED)
-    return SecureClient(url, patience, security, credentials, chain[0])
+    return SecureClient(url, timeout, security, credentials, chain[0])
 
 
 def _chosen(offers: Sequence[Offer], security: Security) -> Offer:
@@ -71,8 +71,10 @@ class SecureClient(Client):
         super().__init__(url, timeout=timeout)
         self.credentials = credentials
         self.application_uri = credentials.application_uri
-        ours, mode = credentials.ours, ua.MessageSecurityMode[security.mode]
-        self.security_policy = _POLICIES[security.policy](server, ours.certificate, ours.key, mode)
+        mode = ua.MessageSecurityMode[security.mode]
+        self.security_policy = _POLICIES[security.policy](
+            server, credentials.ours.certificate, credentials.ours.key, mode
+        )
         self.uaclient.set_security(self.security_policy)
         self.logging_in = False
         """True once the two applications have accepted each other."""

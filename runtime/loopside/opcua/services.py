@@ -33,7 +33,8 @@ class CallLimit:
         self._refused: int | None = None
 
     def advertise(self, most: int) -> None:
-        self._accepted, self._refused = most, most + 1
+        self._accepted = most
+        self._refused = most + 1
 
     def size(self, wanted: int) -> int:
         if self._refused is None:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, TypeVar, cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from loopside.opcua.batches import ReadBatch, WriteBatch
 from loopside.opcua.binding import Tag, Unusable
 from loopside.opcua.fast_path import Numbers
 from loopside.opcua.namespaces import namespace_indexes
-from loopside.opcua.services import Reading, Services
+from loopside.opcua.services import Services
 from loopside.opcua.statuses import is_unknown
 from loopside.opcua.tag_types import TAG_TYPES
 from loopside.scan.link import BAD, GOOD, TagInfo
@@ -55,12 +56,13 @@ class OpcUaTagSet:
         namespaces: Mapping[str, int],
     ) -> None:
         self._services = services
-        self._nodes, self._tags = nodes, tags
+        self._nodes = nodes
+        self._tags = tags
         self._namespaces = namespaces
         self._trusted_until = -np.inf
         self._table: ua.Variant | None = None
         self.info = tuple(_info(tag) for tag in tags)
-        self.outdated = any(isinstance(tag, Unusable) and tag.passing for tag in tags)
+        self.outdated = any(isinstance(tag, Unusable) and tag.temporary for tag in tags)
 
         self._usable = np.array([isinstance(tag, Tag) for tag in tags], dtype=bool)
         self._unsent = np.array([getattr(tag, "status", BAD) for tag in tags], dtype=np.int64)
@@ -72,6 +74,8 @@ class OpcUaTagSet:
         first: dict[object, int] = {}
         keys = (tag.write_item if isinstance(tag, Tag) else None for tag in tags)
         self._same = np.array([first.setdefault(k, at) for at, k in enumerate(keys)], dtype=int)
+        self._read_batch = partial(ReadBatch, services, namespaces=bool(namespaces))
+        self._write_batch = partial(WriteBatch, services)
         self._reads: dict[bytes, _Plan[ReadBatch]] = {}
         self._writes: dict[bytes, _Plan[WriteBatch]] = {}
 
@@ -92,24 +96,30 @@ class OpcUaTagSet:
         odd = (kind != self._read_as[plan.chosen]) | (status >= BAD)
         if odd.any():
             fault = np.where(kind == 0, StatusCodes.BadNoData, StatusCodes.BadTypeMismatch)
-            status, found[odd] = np.where(odd & (status < BAD), fault, status), np.nan
-            self._notice(status[odd])
-        values, statuses = np.full(len(self._tags), np.nan), self._unsent.copy()
-        values[plan.chosen], statuses[plan.chosen] = found, status
+            status = np.where(odd & (status < BAD), fault, status)
+            found[odd] = np.nan
+            self._check_outdated(status[odd])
+        values = np.full(len(self._tags), np.nan)
+        statuses = self._unsent.copy()
+        values[plan.chosen] = found
+        statuses[plan.chosen] = status
         return values, statuses
 
     async def write(self, values: Floats, allowed: Callable[[], bool] | None = None) -> Ints:
         """A node that is bound twice is written once, and not at all if its values differ."""
         self._check_size(values)
-        given, statuses = np.isfinite(values) & self._usable, self._unsent.copy()
+        given = np.isfinite(values) & self._usable
+        statuses = self._unsent.copy()
         rounded = np.where(self._whole, np.rint(values), values)
         fits = (rounded >= self._lowest) & (rounded <= self._highest)
         statuses[given & ~fits] = StatusCodes.BadOutOfRange
-        places, agreed = self._same[given], np.full(len(values), np.nan)
-        agreed[places] = values[given]
-        if (disputed := agreed[places] != values[given]).any():
-            clash = given & np.isin(self._same, places[disputed])
-            statuses[clash], fits = StatusCodes.BadInvalidArgument, fits & ~clash
+        places = self._same[given]
+        requested = np.full(len(values), np.nan)
+        requested[places] = values[given]
+        if (conflicting := requested[places] != values[given]).any():
+            clash = given & np.isin(self._same, places[conflicting])
+            statuses[clash] = StatusCodes.BadInvalidArgument
+            fits &= ~clash
         plan = self._plan(self._writes, given & fits, self._write_batch)
         if not plan.chosen.size:
             return statuses
@@ -118,15 +128,9 @@ class OpcUaTagSet:
             await self.read(np.zeros_like(given))
         self._trusted_until = -np.inf
         results = await plan.batch.run(rounded[plan.firsts], allowed)
-        self._notice(results[results != GOOD])
+        self._check_outdated(results[results != GOOD])
         statuses[plan.chosen] = results[plan.items]
         return statuses
-
-    def _read_batch(self, tags: Sequence[Tag]) -> ReadBatch:
-        return ReadBatch(self._services, tags, namespaces=bool(self._namespaces))
-
-    def _write_batch(self, tags: Sequence[Tag]) -> WriteBatch:
-        return WriteBatch(self._services, tags)
 
     def _plan(
         self, plans: dict[bytes, _Plan[Batch]], choice: Mask, batch: Callable[[list[Tag]], Batch]
@@ -146,7 +150,7 @@ class OpcUaTagSet:
         if len(array) != len(self._tags):
             raise ValueError(f"{len(array)} elements for {len(self._tags)} nodes")
 
-    def _notice(self, statuses: Ints) -> None:
+    def _check_outdated(self, statuses: Ints) -> None:
         for status in set(statuses.tolist()):
             self.outdated |= is_unknown(status) or status == StatusCodes.BadTypeMismatch
 
@@ -154,7 +158,7 @@ class OpcUaTagSet:
         last = len(numbers) - 1
         table = numbers.others.get(last) if numbers.statuses[last] < BAD else None
         if table is None or table is not self._table:
-            indexes = namespace_indexes(Reading(GOOD, ua.VariantType.String, table and table.Value))
+            indexes = namespace_indexes(table and table.Value)
             for uri, index in self._namespaces.items():
                 if indexes.get(uri) != index:
                     raise self._services.connection.fail(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from cryptography import x509
 from cryptography.x509 import verification
@@ -14,7 +14,7 @@ _CERTIFICATE_SUFFIXES = (".der", ".cer", ".crt", ".pem")
 
 
 class Trust(Protocol):
-    def objection(self, chain: Sequence[x509.Certificate], host: str) -> str | None:
+    def why_untrusted(self, chain: Sequence[x509.Certificate], host: str) -> str | None:
         """Why the first of the chain is not to be trusted at this host, and the cure."""
 
 
@@ -29,12 +29,11 @@ def read_trust(server: ServerIdentity) -> Trust:
             return _Folder(folder)
 
 
-class _Pin:
-    def __init__(self, fingerprint: str) -> None:
-        self._fingerprint = fingerprint
+class _Pin(NamedTuple):
+    fingerprint: str
 
-    def objection(self, chain: Sequence[x509.Certificate], host: str) -> str | None:
-        if (shown := certificates.fingerprint(chain[0])) == self._fingerprint:
+    def why_untrusted(self, chain: Sequence[x509.Certificate], host: str) -> str | None:
+        if (shown := certificates.fingerprint(chain[0])) == self.fingerprint:
             return None
         return (
             f"has changed, or another machine answers at {host}: its fingerprint is {shown}; "
@@ -66,7 +65,7 @@ class _Folder:
                 f"as a file that ends in {', '.join(_CERTIFICATE_SUFFIXES)}."
             )
 
-    def objection(self, chain: Sequence[x509.Certificate], host: str) -> str | None:
+    def why_untrusted(self, chain: Sequence[x509.Certificate], host: str) -> str | None:
         path = [chain[0]] if chain[0] in self._listed else self._path(chain)
         if not path:
             return (

@@ -26,7 +26,7 @@ _BALANCE = (1e-4, 1 - 1e-6)
 @dataclass(frozen=True)
 class Form:
     """Its shape is [delay, log(sum of lags), balance], as far as it has lags; and then, for a
-    warm-up at its own pace, the logarithm of that time constant.
+    warm-up with its own lag, the logarithm of that time constant.
 
     The balance of two lags is 4 t1 t2 / (t1 + t2)^2. Unlike the lags themselves, it stays well
     determined where they are equal.
@@ -36,23 +36,23 @@ class Form:
     integrating: bool = False
     drift: bool = False
     warm_up: bool = False
-    own_pace: bool = False
+    own_lag: bool = False
     """The warm-up is not the process's own free response, but a lag of its own."""
 
     @property
     def parameters(self) -> int:
-        return 3 + self.lags + self.drift + (2 if self.own_pace else self.warm_up * self.lags)
+        return 3 + self.lags + self.drift + (2 if self.own_lag else self.warm_up * self.lags)
 
     def bounds(self, data: Scaled) -> Floats:
         lag = (math.log(data.spacing / 20), math.log(LONGEST_LAG))
-        pace = (math.log(2 * data.spacing), math.log(10))
-        return self.per_part((0, data.longest_delay), lag, _BALANCE, pace).T
+        warm_up_lag = (math.log(2 * data.spacing), math.log(10))
+        return self.per_part((0, data.longest_delay), lag, _BALANCE, warm_up_lag).T
 
     def per_part(
-        self, delay: ArrayLike, lag: ArrayLike, balance: ArrayLike, pace: ArrayLike
+        self, delay: ArrayLike, lag: ArrayLike, balance: ArrayLike, warm_up_lag: ArrayLike
     ) -> Floats:
         """Those of the values that the shape has a part for."""
-        return np.array([delay, lag, balance][: 1 + self.lags] + [pace] * self.own_pace)
+        return np.array([delay, lag, balance][: 1 + self.lags] + [warm_up_lag] * self.own_lag)
 
     def lags_of(self, shape: Floats) -> Floats:
         """Longest first. `shape` may have a column for each of many shapes."""
@@ -63,13 +63,16 @@ class Form:
 
     def columns(self, data: Scaled, shape: Floats) -> Floats:
         """The response to the input at a gain of 1, the offset, and then any other terms."""
-        time, lags = data.time, tuple(map(float, self.lags_of(shape)))
-        columns = [data.moves.response(time - shape[0], lags, self.integrating), np.ones(len(time))]
+        lags = tuple(map(float, self.lags_of(shape)))
+        columns = [
+            data.moves.response(data.time - shape[0], lags, self.integrating),
+            np.ones(len(data.time)),
+        ]
         if self.drift:
-            columns.append(time)
+            columns.append(data.time)
         if self.warm_up:
             columns += [
-                decay(time, lag) for lag in ([math.exp(shape[-1])] if self.own_pace else lags)
+                decay(data.time, lag) for lag in ([math.exp(shape[-1])] if self.own_lag else lags)
             ]
         return np.array(columns).T
 
@@ -88,17 +91,17 @@ class Fit:
 
     def jacobian(self, data: Scaled) -> Floats:
         """The model's slope by each part of the shape, and then by each weight."""
-        form, slopes = self.form, []
-        low, high = form.bounds(data)
+        slopes = []
+        low, high = self.form.bounds(data)
         # Half a sample each way for the delay: the slope jumps as a move crosses a sample.
-        for nudge in np.diag(form.per_part(data.spacing / 2, 1e-4, 1e-3, 1e-4)):
+        for nudge in np.diag(self.form.per_part(data.spacing / 2, 1e-4, 1e-3, 1e-4)):
             up, down = np.minimum(self.shape + nudge, high), np.maximum(self.shape - nudge, low)
-            change = form.columns(data, up) - form.columns(data, down)
-            if form.lags == 2 and not form.own_pace:
+            change = self.form.columns(data, up) - self.form.columns(data, down)
+            if self.form.lags == 2 and not self.form.own_lag:
                 # Two nearly equal decays have huge weights that cancel, and stand for their slopes.
                 change[:, 1:] = 0
             slopes.append(change @ self.weights / (up - down).sum())
-        return np.column_stack([*slopes, form.columns(data, self.shape)])
+        return np.column_stack([*slopes, self.form.columns(data, self.shape)])
 
 
 def solve(data: Scaled, form: Form, shape: Floats) -> Fit:

@@ -34,7 +34,8 @@ class Noise:
         self._bands = bands[:, :-1, :-1]
         self._spectra, prior = _spectra(self._edges)
         whitened = np.tensordot(1 / self._spectra, bands, 1)
-        gram, cross = whitened[:, :-1, :-1], whitened[:, :-1, -1:]
+        gram = whitened[:, :-1, :-1]
+        cross = whitened[:, :-1, -1:]
         left = whitened[:, -1, -1] - (cross * np.linalg.solve(gram, cross)).sum(axis=(1, 2))
         self._variances = np.maximum(left, 0) / self._freedom + _LEAST_NOISE**2
         likelihood = -0.5 * (

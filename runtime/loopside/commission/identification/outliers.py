@@ -5,10 +5,9 @@ A row is suspect if it is far from the running median, which follows a step of a
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from loopside.arrays import Floats
+from loopside.arrays import Floats, Mask
 from loopside.commission.identification.choice import choose
 from loopside.commission.identification.record import MIN_ROWS, Record, Scaled
 
@@ -19,12 +18,13 @@ _ROUNDS = 4
 _MOST_NAMED = 10
 
 
-def outliers(record: Record) -> NDArray[np.bool_]:
+def outliers(record: Record) -> Mask:
     """True of each row to drop. The largest go first, since they bend the model for the rest."""
     dropped = np.zeros(len(record.time), dtype=bool)
     most = min(_MOST_SHARE * len(dropped), len(dropped) - MIN_ROWS)
     for _ in range(_ROUNDS):
-        data, rows = Scaled.of(record, ~dropped), np.flatnonzero(~dropped)
+        data = Scaled.of(record, ~dropped)
+        rows = np.flatnonzero(~dropped)
         height = _heights(data.output)
         suspect = height > 0
         if not suspect.any():
@@ -38,7 +38,7 @@ def outliers(record: Record) -> NDArray[np.bool_]:
     return dropped
 
 
-def named(record: Record, dropped: NDArray[np.bool_]) -> tuple[str, ...]:
+def spike_warning(record: Record, dropped: Mask) -> tuple[str, ...]:
     """A warning with their times, if there are any."""
     rows = np.flatnonzero(dropped)
     if not rows.size:

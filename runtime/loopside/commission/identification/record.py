@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopside.arrays import Floats
+from loopside.arrays import Floats, Mask
 from loopside.commission.identification.response import Moves
 from loopside.errors import InputError
 
@@ -35,7 +34,7 @@ class Record:
         rows = slice(first, last)
         return type(self)(self.time[rows], self.input[rows], self.output[rows], before)
 
-    def only(self, kept: NDArray[np.bool_]) -> Self:
+    def only(self, kept: Mask) -> Self:
         return type(self)(self.time[kept], self.input[kept], self.output[kept], self.first_input)
 
 
@@ -53,7 +52,7 @@ class Scaled:
     output_span: float
 
     @classmethod
-    def of(cls, record: Record, kept: NDArray[np.bool_] | slice = slice(None)) -> Self:
+    def of(cls, record: Record, kept: Mask | slice = slice(None)) -> Self:
         """Takes the output of the `kept` rows, and the input's moves from every row.
 
         Raises InputError for a record that holds no answer.

@@ -1,6 +1,7 @@
 """A record from a trend file or from a loop's history."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -32,22 +33,18 @@ class Source:
         if text is None:
             return None
         start = self.trend.start
-        try:
+        with suppress(InputError):
             return parse_duration(text)
-        except InputError:
-            pass
-        try:
+        with suppress(ValueError):
             moment = datetime.fromisoformat(text.strip().upper())
-        except ValueError:
-            moment = None
-        if moment is None or start is None or (moment.tzinfo and not start.tzinfo):
-            also = f", or a time such as {start:%Y-%m-%dT%H:%M:%S}" if start else ""
-            raise InputError(
-                f"{flag}: cannot place {text!r}: write the time after the first row, "
-                f"such as 90s or 2h{also}"
-            )
-        moment = moment.replace(tzinfo=moment.tzinfo or start.tzinfo)
-        return (moment - start).total_seconds() * self.time_scale
+            if start and (start.tzinfo or not moment.tzinfo):
+                moment = moment.replace(tzinfo=moment.tzinfo or start.tzinfo)
+                return (moment - start).total_seconds() * self.time_scale
+        also = f", or a time such as {start:%Y-%m-%dT%H:%M:%S}" if start else ""
+        raise InputError(
+            f"{flag}: cannot place {text!r}: write the time after the first row, "
+            f"such as 90s or 2h{also}"
+        )
 
     def warnings(self, record: Record) -> tuple[str, ...]:
         """Of the rows of `record`, which is a window on ours."""

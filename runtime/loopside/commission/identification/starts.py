@@ -25,9 +25,11 @@ def scan(data: Scaled, forms: Sequence[Form]) -> dict[Form, Floats]:
     cross-correlations, which one FFT gives for all delays.
     """
     cells = min(math.ceil(1 / data.spacing), 4 * len(data.time), _MOST_CELLS)
-    grid, cell = np.linspace(0, 1, cells + 1), np.rint(data.time * cells).astype(np.int64)
+    grid = np.linspace(0, 1, cells + 1)
+    cell = np.rint(data.time * cells).astype(np.int64)
     delays = grid[grid <= data.longest_delay]
-    count, total = np.bincount(cell), np.bincount(cell, data.output)
+    count = np.bincount(cell)
+    total = np.bincount(cell, data.output)
     size = fft.next_fast_len(2 * len(grid), real=True)
     fixed = fft.rfft([total, count, count * grid], size)
 
@@ -45,7 +47,8 @@ def scan(data: Scaled, forms: Sequence[Form]) -> dict[Form, Floats]:
         for form in (form for form in forms if form.lags == len(lag)):
             used = np.array([True, form.drift, form.warm_up])
             inverse = np.linalg.pinv((terms[used] * count) @ terms[used].T)
-            shared, wanted = sums[1:][used], terms[used] @ total
+            shared = sums[1:][used]
+            wanted = terms[used] @ total
             own = np.maximum(energy - (shared * (inverse @ shared)).sum(axis=0), 0)
             gained = (sums[0] - wanted @ inverse @ shared) ** 2 / (own + 1e-10 * energy[0] + 1e-300)
             explained = gained.max() + wanted @ inverse @ wanted
@@ -68,9 +71,11 @@ def two_point(data: Scaled) -> TwoPoint | None:
     large = np.flatnonzero(np.abs(data.moves.size) > 0.1)
     if not large.size:
         return None
-    start, end, *_ = *data.moves.time[large[:2]], math.inf
+    start = data.moves.time[large[0]]
+    end = data.moves.time[large[1]] if large.size > 1 else math.inf
     during = (data.time >= start) & (data.time <= end)
-    time, output = data.time[during] - start, data.output[during]
+    time = data.time[during] - start
+    output = data.output[during]
     if len(time) < 10:
         return None
     offset = float(data.output[data.time <= start].mean())

@@ -37,11 +37,12 @@ def stops_short(time: Floats, output: Floats, modelled: Floats) -> bool:
     for four, and 0.5 for a straight run.
     """
     tail = time >= time[-1] - 0.1 * (time[-1] - time[0])
-    start, change = modelled[0], output[tail].mean() - modelled[0]
+    change = output[tail].mean() - modelled[0]
     if abs(change) < 0.5:
         return False
-    ours, theirs = ((values - start) / change for values in (output, modelled))
-    noise, rising = white_noise(ours - theirs), isotonic_regression(ours).x
+    ours, theirs = ((values - modelled[0]) / change for values in (output, modelled))
+    noise = white_noise(ours - theirs)
+    rising = isotonic_regression(ours).x
     if np.abs(ours - rising).max() > 0.01 + 5 * noise or np.diff(np.unique(ours)).min() > 0.02:
         return False  # it goes back and forth, or is too coarse to time
     if np.sum((rising > 0.6) & (rising < 0.85)) < max(5, (noise / 0.003) ** 2):
@@ -81,7 +82,6 @@ def has_feedback(given: Floats, output: Floats) -> bool:
     if len(given) < 40 or len(np.unique(given)) < 12:
         return False
     moves = sliding_window_view(np.diff(given) / np.ptp(given), past)
-    outputs = sliding_window_view(output[1:], past)
     size = np.abs(moves).max(axis=1)
     rows = np.flatnonzero((moves[:, -1] != 0) & (size <= np.percentile(size[size > 0], 90)))
     if len(rows) < 30:
@@ -93,6 +93,7 @@ def has_feedback(given: Floats, output: Floats) -> bool:
     def left(columns: Floats) -> float:
         return float(np.sum((move - columns @ np.linalg.lstsq(columns, move)[0]) ** 2))
 
-    alone, helped = left(own), left(np.column_stack([own, np.diff(outputs[rows])]))
+    alone = left(own)
+    helped = left(np.column_stack([own, np.diff(sliding_window_view(output[1:], past)[rows])]))
     explained = (alone - helped) / (alone + 1e-12 * (move @ move))
     return bool(explained > max(0.25, 20 / len(rows)))

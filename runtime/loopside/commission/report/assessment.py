@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from loopside.commission.assessment import HEADINGS, Assessed
-from loopside.commission.report.chart import Line, Panel, chart
+from loopside.commission.report.chart import Line, Panel, chart, titled
 from loopside.commission.report.page import Html, heading, page, paragraph, table
 from loopside.diagnosis import Samples
 
@@ -37,15 +37,14 @@ def _section(loop: Assessed) -> Iterator[Html]:
 
 
 def _trend(loop: Assessed, samples: Samples) -> Html:
-    def titled(name: str, unit: str) -> str:
-        return f"{name} ({unit})" if unit else name
-
-    time, known = samples.time, loop.known
-    measured = [Line("PV", time, samples.pv)]
+    measured = [Line("PV", samples.time, samples.pv)]
     if samples.setpoint is not None:
-        measured.append(Line("set point", time, samples.setpoint, None, held=True))
+        measured.append(Line("set point", samples.time, samples.setpoint, None, held=True))
     panels = [
-        Panel(titled("PV", known.pv_unit), measured),
-        Panel(titled("Output", known.output_unit), [Line("output", time, samples.output, 1)]),
+        Panel(titled("PV", loop.known.pv_unit), measured),
+        Panel(
+            titled("Output", loop.known.output_unit),
+            [Line("output", samples.time, samples.output, 1)],
+        ),
     ]
     return chart(loop.axis, panels)

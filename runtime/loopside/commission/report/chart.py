@@ -64,7 +64,7 @@ def chart(
         | {"anchor": f"y{len(panels)}" if len(panels) > 1 else "y"}
         | ({"type": "log", "dtick": 1, "exponentformat": "power"} if log_x else {}),
     }
-    traces, named = [], set()
+    traces: list[dict[str, Any]] = []
     for index, panel in enumerate(panels):
         number = str(index + 1) if index else ""
         share = (1 + _GAP) / len(panels)
@@ -75,16 +75,18 @@ def chart(
             across = {"xref": "paper", "x0": 0, "x1": 1, "y0": panel.level, "y1": panel.level}
             shapes.append(rule | across | {"yref": f"y{number}"})
         for line in panel.lines:
-            traces.append(
-                _trace(line) | {"yaxis": f"y{number}", "showlegend": line.name not in named}
-            )
-            named.add(line.name)
+            is_new = all(trace["legendgroup"] != line.name for trace in traces)
+            traces.append(_trace(line) | {"yaxis": f"y{number}", "showlegend": is_new})
     figure = json.dumps({"data": traces, "layout": layout, "config": _CONFIG}, allow_nan=False)
     inert = figure.replace("<", "\\u003c")
     return Html(
         f'<div class="chart" style="height: {100 + 240 * len(panels)}px"></div>'
         f'<script type="application/json">{inert}</script>'
     )
+
+
+def titled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
 
 
 def _axis(title: str) -> dict[str, Any]:

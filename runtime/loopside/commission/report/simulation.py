@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from loopside.arrays import Floats
-from loopside.commission.report.chart import Line, Panel, chart
+from loopside.commission.report.chart import Line, Panel, chart, titled
 from loopside.commission.report.page import Html, heading, page, paragraph, table
 from loopside.commission.scenario.plant import NOMINAL
 from loopside.commission.simulation import Divergence, Run, Study, figure_tables, number
@@ -46,24 +46,20 @@ def _line(study: Study, run: Run, x: Floats, y: Floats, *, held: bool = False) -
 
 
 def trend_chart(study: Study) -> Html:
-    loop, runs, first = study.scenario.loop, study.runs, study.runs[0].trends
+    first = study.runs[0].trends
     unit, seconds = ("h", 3600) if study.scenario.duration >= 4 * 3600 else ("s", 1)
     time = first.time / seconds
     pvs = [Line("set point", time, first.setpoint, None, held=True)]
-    pvs += [_line(study, run, time, run.pv) for run in runs]
-    outputs = [_line(study, run, time, run.output, held=True) for run in runs]
+    pvs += [_line(study, run, time, run.pv) for run in study.runs]
+    outputs = [_line(study, run, time, run.output, held=True) for run in study.runs]
     return chart(
         f"Time ({unit})",
         [
-            Panel(_titled("PV", loop.pv.unit), pvs, _pv_range(study)),
-            Panel(_titled("Output", loop.output.unit), outputs),
+            Panel(titled("PV", study.scenario.loop.pv.unit), pvs, _pv_range(study)),
+            Panel(titled("Output", study.scenario.loop.output.unit), outputs),
         ],
         marks=[window.at / seconds for window in study.windows if window.at],
     )
-
-
-def _titled(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
 
 
 def _pv_range(study: Study) -> tuple[float, float] | None:
@@ -104,12 +100,14 @@ def _bode(study: Study, judged: list[tuple[Run, Margins]]) -> Html:
     crossovers = [found.crossover for _, found in judged if found.crossover] or [nyquist / 100]
     highest = min(0.999 * nyquist, max(crossovers) * 10 ** (_DECADES - 0.5))
     frequencies = np.geomspace(min(crossovers) / 10**_DECADES, highest, 2000)
-    gains, phases = [], []
+    gains = []
+    phases = []
     for run, found in judged:
-        design, plant = scenario.loops[run.controller].design, scenario.seen(run.plant)
+        design = scenario.loops[run.controller].design
         with np.errstate(all="ignore"):
-            loop = open_loop(design, frequencies, run.delay, plant)
-            gain, phase = 20 * np.log10(np.abs(loop)), np.degrees(np.unwrap(np.angle(loop)))
+            loop = open_loop(design, frequencies, run.delay, scenario.seen(run.plant))
+            gain = 20 * np.log10(np.abs(loop))
+            phase = np.degrees(np.unwrap(np.angle(loop)))
         # On the turn that puts the crossover nearest to -180 degrees.
         phase -= 360 * np.round((np.interp(found.crossover, frequencies, phase) + 179) / 360)
         gains.append(_line(study, run, frequencies, gain))

@@ -68,8 +68,7 @@ def _runs_away(scenario: Scenario, trends: Trends, size: float) -> Mask:
     growing = late > 1.05 * error[:end].max(axis=0)
     model = scenario.loop.design.model
     lost = bool(model and model.unstable) & (np.ptp(trends.output[end:], axis=0) == 0)
-    away: Mask = ~np.isfinite(error).all(axis=0) | ((late > FAR * size) & (growing | lost))
-    return away
+    return np.asarray(~np.isfinite(error).all(axis=0) | ((late > FAR * size) & (growing | lost)))
 
 
 def _oscillates(pv: Floats, smallest: float) -> Mask:

@@ -11,7 +11,7 @@ from loopside.commission.scenario.load import Scenario
 from loopside.commission.simulation.engine import Trends
 
 BAND = 0.02
-_PROOF = 0.05
+_SETTLED_SHARE = 0.05
 """The share of a window's end that the PV must spend in the band, not merely passing through."""
 
 
@@ -81,7 +81,8 @@ def figures(trends: Trends, parts: Sequence[Window], window: Window | None = Non
 
 def _totals(trends: Trends, window: Window) -> Figures:
     """By trapezoids, with the set point and offset of each period held to its end."""
-    held, ahead = slice(window.first, window.last), slice(window.first + 1, window.last + 1)
+    held = slice(window.first, window.last)
+    ahead = slice(window.first + 1, window.last + 1)
     target = trends.setpoint[held, None]
     jump = (trends.offset[ahead] - trends.offset[held])[:, None]
     start, end = np.abs(target - trends.pv[held]), np.abs(target - trends.pv[ahead] + jump)
@@ -120,19 +121,19 @@ def _step(trends: Trends, window: Window, parts: Sequence[Window]) -> Floats:
     An event that comes before the PV has risen is part of the step, which then runs on to the
     next. A change of the set point always ends it.
     """
-    first, old = window.first, _before(trends, window)
-    target = trends.setpoint[first]
-    changes = np.flatnonzero(trends.setpoint[first:] != target)
-    limit = first + int(changes[0]) if changes.size else len(trends.time) - 1
-    ends = sorted({min(part.last, limit) for part in parts if part.last > first})
+    old = _before(trends, window)
+    target = trends.setpoint[window.first]
+    changes = np.flatnonzero(trends.setpoint[window.first :] != target)
+    limit = window.first + int(changes[0]) if changes.size else len(trends.time) - 1
+    ends = sorted({min(part.last, limit) for part in parts if part.last > window.first})
     found = np.full((3, trends.pv.shape[1]), np.nan)
     for last in ends:
         pending = np.isnan(found[0])
         if not pending.any():
             break
-        pv = trends.pv[first : last + 1, pending]
+        pv = trends.pv[window.first : last + 1, pending]
         pv[-1] -= trends.offset[last] - trends.offset[last - 1]
-        time = trends.time[first : last + 1] - window.at
+        time = trends.time[window.first : last + 1] - window.at
         found[:, pending] = step_figures(time, (pv - old) / (target - old))
     return found
 
@@ -156,6 +157,6 @@ def step_figures(time: Floats, progress: Floats) -> tuple[Floats, Floats, Floats
     inside_from = np.where(outside.any(axis=0), len(time) - outside[::-1].argmax(axis=0), 0)
     edge = BAND * np.sign(error[inside_from - 1, columns])
     settling = crossing(error, np.minimum(inside_from, len(time) - 1), edge)
-    settled = (inside_from < len(time)) & (settling <= (1 - _PROOF) * time[-1])
+    settled = (inside_from < len(time)) & (settling <= (1 - _SETTLED_SHARE) * time[-1])
     overshoot = 100 * np.maximum(error.max(axis=0), 0)
     return reaches(0.9) - reaches(0.1), np.where(settled, settling, np.nan), overshoot

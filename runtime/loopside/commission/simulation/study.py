@@ -18,7 +18,7 @@ from loopside.control.delay_line import MAX_DELAY_SCANS
 from loopside.escaping import for_spreadsheet
 from loopside.loops import Mode
 
-Named = dict[str, float | None]
+FigureValues = dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Run:
     plant: str
     trends: Trends
     column: int
-    figures: Named
-    by_window: tuple[Named, ...]
+    figures: FigureValues
+    by_window: tuple[FigureValues, ...]
     divergence: Divergence
     upset_size: float
     margins: Margins | None
@@ -118,21 +118,23 @@ def study(scenario: Scenario) -> Study:
     runs = []
     for plant, trends in simulate_plants(scenario, None, list(scenario.plants)).items():
         found = [figures(trends, parts, window) for window in (None, *parts)]
-        verdicts, size = divergence(scenario, trends, plant), upset_size(scenario, trends, plant)
+        divergences = divergence(scenario, trends, plant)
+        size = upset_size(scenario, trends, plant)
         for column, controller in enumerate(scenario.loops):
-            verdict = Divergence(verdicts[column])
+            diverged = Divergence(divergences[column])
             whole, *each = (some.of(column) for some in found)
-            if verdict is Divergence.RUNAWAY:  # its figures would only measure the run's length
+            if diverged is Divergence.RUNAWAY:  # its figures would only measure the run's length
                 whole = dict.fromkeys(whole)
             linear = _margins(scenario, controller, plant, float(trends.delay[column]))
             runs.append(
-                Run(controller, plant, trends, column, whole, tuple(each), verdict, size, linear)
+                Run(controller, plant, trends, column, whole, tuple(each), diverged, size, linear)
             )
     return Study(scenario, parts, tuple(runs))
 
 
 def _margins(scenario: Scenario, controller: str, plant: str, delay: float) -> Margins | None:
-    design, model = scenario.loops[controller].design, scenario.plants[plant].model
+    design = scenario.loops[controller].design
+    model = scenario.plants[plant].model
     if model:
         usable = model.delay.longest <= MAX_DELAY_SCANS * scenario.period
     else:

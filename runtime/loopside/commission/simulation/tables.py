@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from loopside.commission.simulation.study import Named, Run, Study
+from loopside.commission.simulation.study import FigureValues, Run, Study
 
 _FIGURES = {
     "rise": "Rise (s)",
@@ -26,7 +26,7 @@ class FigureTable(NamedTuple):
 def figure_tables(study: Study) -> list[FigureTable]:
     """The whole run, then each event's window unless that would say the same."""
 
-    def table(title: str, found: list[Named], keys: list[str]) -> FigureTable:
+    def table(title: str, found: list[FigureValues], keys: list[str]) -> FigureTable:
         pairs = zip(study.runs, found, strict=True)
         rows = [[_name(study, run), *(_cell(key, own[key]) for key in keys)] for run, own in pairs]
         return FigureTable(title, ["Run", *(_FIGURES[key] for key in keys)], rows)

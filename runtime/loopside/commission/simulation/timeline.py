@@ -69,7 +69,8 @@ def upsets(scenario: Scenario, rest: Mapping[str, float]) -> dict[int, list[Upse
     events = [event for event in scenario.events if event.load is not None or event.tags]
     found = defaultdict(list)
     for time in moments(scenario, events):
-        load, tags = 0.0, dict(rest)
+        load = 0.0
+        tags = dict(rest)
         for event in events:
             if event.at <= time < event.until:
                 load = load if event.load is None else event.load

@@ -48,7 +48,8 @@ def candidates(entries: Sequence[Entry], role: Role) -> list[Entry]:
     ]
     if role == "pv":
         return [entry for entry in analog if not entry.writable] or analog
-    outputs, keys = [entry for entry in analog if entry.writable], set(map(_key, entries))
+    outputs = [entry for entry in analog if entry.writable]
+    keys = set(map(_key, entries))
     return [entry for entry in outputs if _stem(entry) + "permit" in keys] or outputs
 
 

@@ -24,7 +24,7 @@ _KEYS = {
     "feedforward": ("feedforward", "node"),
 }
 _UNREADABLE = ("BadNotReadable", "BadUserAccessDenied")
-_ECHO_WITHIN = 0.0005
+_READBACK_TOLERANCE = 0.0005
 """As a share of the output's range: what a step test of the default size allows."""
 
 
@@ -37,7 +37,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Wire(Use):
+class TagUse(Use):
     """One mention of a tag in a configuration."""
 
     node: str
@@ -45,58 +45,58 @@ class Wire(Use):
     """The loop that it belongs to, or all of its device's."""
 
 
-def wires(device: DeviceSpec) -> Iterator[Wire]:
+def tag_uses(device: DeviceSpec) -> Iterator[TagUse]:
     for role, node in (("heartbeat", device.heartbeat), ("alive", device.alive)):
         if node:
-            yield Wire(("devices", device.name, role), node, device.loops)
+            yield TagUse(("devices", device.name, role), node, device.loops)
     for loop in device.loops:
         for signal, node in loop.nodes().items():
             key = _KEYS.get(signal, (*signal.split("."), "node"))
-            yield Wire(("loops", loop.name, *key), node, (loop,))
+            yield TagUse(("loops", loop.name, *key), node, (loop,))
         if loop.output.heartbeat:
-            yield Wire(("loops", loop.name, "output", "heartbeat"), loop.output.heartbeat, (loop,))
+            yield TagUse(
+                ("loops", loop.name, "output", "heartbeat"), loop.output.heartbeat, (loop,)
+            )
 
 
-def judge(wire: Wire, entry: Entry) -> Iterator[Finding]:
+def check_tag(use: TagUse, entry: Entry) -> Iterator[Finding]:
     """Everything that can be told from one look at one tag."""
-    if wire.role in WRITTEN and not entry.writable:
-        writes = any(loop.mode != Mode.SHADOW for loop in wire.loops)
+    if use.role in WRITTEN and not entry.writable:
+        writes = any(loop.mode != Mode.SHADOW for loop in use.loops)
         cure = "Make it writable for this user in the PLC" + (
             "." if writes else ", before leaving shadow."
         )
-        yield Finding(wire.key, f"is read-only. {cure}", error=writes)
+        yield Finding(use.key, f"is read-only. {cure}", error=writes)
     if entry.status in _UNREADABLE:
-        yield Finding(wire.key, f"cannot be read ({entry.status}). Give this user the right.")
+        yield Finding(use.key, f"cannot be read ({entry.status}). Give this user the right.")
     elif not entry.good:
-        yield Finding(wire.key, f"its status is {entry.status}. Check its source.", error=False)
-    if wire.role == "permit" and entry.type != "Boolean":
-        yield Finding(
-            wire.key, f"its type is {entry.type}, not Boolean. Check the id.", error=False
-        )
-    if wire.role not in ("permit", "heartbeat", "alive"):
-        yield from _analog(wire, entry, wire.loops[0])
+        yield Finding(use.key, f"its status is {entry.status}. Check its source.", error=False)
+    if use.role == "permit" and entry.type != "Boolean":
+        yield Finding(use.key, f"its type is {entry.type}, not Boolean. Check the id.", error=False)
+    if use.role not in ("permit", "heartbeat", "alive"):
+        yield from _analog(use, entry, use.loops[0])
 
 
-def _analog(wire: Wire, entry: Entry, loop: LoopSpec) -> Iterator[Finding]:
-    limits, scale, unit = _expected(wire.role, loop)
-    at_range = (*wire.key[:-1], "range")
-    if entry.type == "Boolean" and wire.role != "feedforward":
-        yield Finding(wire.key, "is a Boolean, with only two values. Check the id.", error=False)
+def _analog(use: TagUse, entry: Entry, loop: LoopSpec) -> Iterator[Finding]:
+    limits, scale, unit = _expected(use.role, loop)
+    at_range = (*use.key[:-1], "range")
+    if entry.type == "Boolean" and use.role != "feedforward":
+        yield Finding(use.key, "is a Boolean, with only two values. Check the id.", error=False)
     if entry.good and isinstance(entry.value, int | float):
         value = scale.zero + scale.per_count * entry.value
         if not math.isfinite(value):
-            yield Finding(wire.key, f"reads {value}. Check its source.", error=False)
+            yield Finding(use.key, f"reads {value}. Check its source.", error=False)
         elif limits and not _holds(limits, (value, value)):
             message = f"reads {value:g}, outside {span(limits)}. Check the range and the scaling."
-            yield Finding(wire.key, message, error=False)
-    if wire.role in ("pv", "output") and scale == Scale() and _differ(unit, entry.unit):
+            yield Finding(use.key, message, error=False)
+    if use.role in ("pv", "output") and scale == Scale() and _differ(unit, entry.unit):
         message = (
             f"is {unit}, and the server says {entry.unit}. Check the tag and the model's gain."
         )
-        yield Finding((*wire.key[:-1], "unit"), message, error=False)
-    if limits and wire.role in ("pv", "output"):
+        yield Finding((*use.key[:-1], "unit"), message, error=False)
+    if limits and use.role in ("pv", "output"):
         low, high = sorted(map(scale.counts, limits))
-        yield from _fits(at_range, (low, high), entry, output=wire.role == "output")
+        yield from _fits(at_range, (low, high), entry, output=use.role == "output")
 
 
 def _fits(key: Key, counts: Range, entry: Entry, *, output: bool) -> Iterator[Finding]:
@@ -136,33 +136,36 @@ def _differ(ours: str, theirs: str) -> bool:
     return bool(ours and theirs) and len(spelt) > 1
 
 
-def echoes(tags: Mapping[Wire, Entry]) -> Iterator[Finding]:
+def check_readbacks(tags: Mapping[TagUse, Entry]) -> Iterator[Finding]:
     """Readbacks that differ from their commands, where the PLC should be obeying those."""
     values = {
-        wire.key: entry.value
-        for wire, entry in tags.items()
+        use.key: entry.value
+        for use, entry in tags.items()
         if entry.good and isinstance(entry.value, int | float)
     }
-    for wire in (wire for wire in tags if wire.role == "readback" and wire.key in values):
-        output, section = wire.loops[0].output, wire.key[:-1]
+    for use in (use for use in tags if use.role == "readback" and use.key in values):
+        output = use.loops[0].output
+        section = use.key[:-1]
         counts = values.get((*section, "node"))
         if counts is None or (output.permit and not values.get((*section, "permit"))):
             continue
-        scale, (low, high) = output.scale, output.range
-        readback, command = (scale.zero + scale.per_count * x for x in (values[wire.key], counts))
-        if abs(readback - command) > _ECHO_WITHIN * (high - low):
+        low, high = output.range
+        readback, command = (
+            output.scale.zero + output.scale.per_count * x for x in (values[use.key], counts)
+        )
+        if abs(readback - command) > _READBACK_TOLERANCE * (high - low):
             message = (
                 f"reads {readback:g}, and the output's tag {command:g}. Unless the PLC limits or "
                 "overrides the output just now, name the tag that it applies, and not a sensor."
             )
-            yield Finding(wire.key, message, error=False)
+            yield Finding(use.key, message, error=False)
 
 
-def clashes(resolved: Iterable[tuple[str, Wire, Entry]]) -> Iterator[Finding]:
+def clashes(resolved: Iterable[tuple[str, TagUse, Entry]]) -> Iterator[Finding]:
     """Ids that differ in the file and name one written tag. Each comes with its server."""
     by_tag = defaultdict(list)
-    for server, wire, entry in resolved:
-        by_tag[server, entry.node].append(wire)
+    for server, use, entry in resolved:
+        by_tag[server, entry.node].append(use)
     for uses in by_tag.values():
         if writer := next((use for use in uses if use.role in WRITTEN), None):
             for use in uses:

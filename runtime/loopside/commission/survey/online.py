@@ -8,7 +8,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from loopside.commission.survey.findings import Finding, Wire, clashes, echoes, judge, wires
+from loopside.commission.survey.findings import (
+    Finding,
+    TagUse,
+    check_readbacks,
+    check_tag,
+    clashes,
+    tag_uses,
+)
 from loopside.config import Config, Device
 from loopside.config.tags import WRITTEN
 from loopside.opcua.entries import Entry
@@ -36,77 +43,80 @@ class Timing:
 
 
 @dataclass
-class Verdict:
-    """On one device."""
+class DeviceResult:
+    """What the check found on one device."""
 
     unreachable: str = ""
     findings: list[Finding] = field(default_factory=list)
-    tags: dict[Wire, Entry] = field(default_factory=dict)
+    tags: dict[TagUse, Entry] = field(default_factory=dict)
     timings: list[Timing] = field(default_factory=list)
     limits: Mapping[str, int | None] = field(default_factory=dict)
     peer: str = ""
 
 
-def check_online(config: Config) -> dict[str, Verdict]:
-    async def check_all() -> list[Verdict]:
+def check_online(config: Config) -> dict[str, DeviceResult]:
+    async def check_all() -> list[DeviceResult]:
         return await asyncio.gather(*map(_check, config.devices.values()))
 
-    verdicts = dict(zip(config.devices, asyncio.run(check_all()), strict=True))
-    owners = {wire.key: verdict for verdict in verdicts.values() for wire in verdict.tags}
-    for finding in clashes((v.peer, *tag) for v in verdicts.values() for tag in v.tags.items()):
+    results = dict(zip(config.devices, asyncio.run(check_all()), strict=True))
+    owners = {use.key: result for result in results.values() for use in result.tags}
+    for finding in clashes((r.peer, *tag) for r in results.values() for tag in r.tags.items()):
         owners[finding.key].findings.append(finding)
-    return verdicts
+    return results
 
 
-async def _check(device: Device) -> Verdict:
+async def _check(device: Device) -> DeviceResult:
     from loopside.opcua import OpcUaLink
     from loopside.opcua.explorer import explore
 
-    spec, verdict = device.spec, Verdict()
+    result = DeviceResult()
     link = OpcUaLink(device.endpoint, timeout=device.timeout, security=device.security)
     try:
         async with explore(link) as server:
-            verdict.peer, verdict.limits = server.peer, server.limits._asdict()
-            used = list(wires(spec))
-            *found, time_scale = await server.look_up([*(w.node for w in used), TIME_SCALE_NODE])
-            for wire, entry in zip(used, found, strict=True):
+            result.peer = server.peer
+            result.limits = server.limits._asdict()
+            used = list(tag_uses(device.spec))
+            *found, time_scale = await server.look_up(
+                [*(use.node for use in used), TIME_SCALE_NODE]
+            )
+            for use, entry in zip(used, found, strict=True):
                 if isinstance(entry, str):
-                    verdict.findings.append(Finding(wire.key, f"{entry}."))
+                    result.findings.append(Finding(use.key, f"{entry}."))
                 else:
-                    verdict.tags[wire] = entry
-                    verdict.findings += judge(wire, entry)
-            verdict.findings += echoes(verdict.tags)
-            verdict.findings += _time_scale(spec, time_scale)
-            for period in sorted({loop.design.period for loop in spec.loops}):
-                await _time_scan(server, spec, period, verdict)
-            verdict.findings += await _watch_counters(server, spec, verdict.tags)
+                    result.tags[use] = entry
+                    result.findings += check_tag(use, entry)
+            result.findings += check_readbacks(result.tags)
+            result.findings += _time_scale(device.spec, time_scale)
+            for period in sorted({loop.design.period for loop in device.spec.loops}):
+                await _time_scan(server, device.spec, period, result)
+            result.findings += await _watch_counters(server, device.spec, result.tags)
     except LinkError as error:
-        verdict.unreachable = str(error)
-    return verdict
+        result.unreachable = str(error)
+    return result
 
 
 def _time_scale(spec: DeviceSpec, served: Entry | str) -> Iterator[Finding]:
-    key, ours = ("devices", spec.name, "time_scale"), spec.time_scale
+    key = ("devices", spec.name, "time_scale")
     if isinstance(served, str) or not isinstance(served.value, float):
-        if ours != 1:
-            message = f"is {ours:.9g}, but this server is not a loopside simulator."
+        if spec.time_scale != 1:
+            message = f"is {spec.time_scale:.9g}, but this server is not a loopside simulator."
             yield Finding(key, f"{message} On a real process, remove it.", error=False)
-    elif not math.isclose(ours, served.value, rel_tol=1e-7):
-        message = f"is {ours:.9g}, but the simulator runs at {served.value:.9g}."
+    elif not math.isclose(spec.time_scale, served.value, rel_tol=1e-7):
+        message = f"is {spec.time_scale:.9g}, but the simulator runs at {served.value:.9g}."
         yield Finding(key, f"{message} Make the two equal.")
 
 
-async def _time_scan(server: "Explorer", spec: DeviceSpec, period: float, verdict: Verdict) -> None:
+async def _time_scan(
+    server: "Explorer", spec: DeviceSpec, period: float, result: DeviceResult
+) -> None:
     """No Write is sent: each of its calls is taken to last as long as one of the Read's."""
     own = {
-        wire: entry
-        for wire, entry in verdict.tags.items()
-        if min(loop.design.period for loop in wire.loops) == period
+        use: entry
+        for use, entry in result.tags.items()
+        if min(loop.design.period for loop in use.loops) == period
     }
-    reads = list(
-        {entry.node: entry for wire, entry in own.items() if wire.role != "output"}.values()
-    )
-    writes = sum(wire.role in WRITTEN for wire in own)
+    reads = list({entry.node: entry for use, entry in own.items() if use.role != "output"}.values())
+    writes = sum(use.role in WRITTEN for use in own)
     read_calls = math.ceil((len(reads) + 1) / (server.limits.read or len(reads) + 1))
     write_calls = writes and math.ceil(writes / (server.limits.write or writes))
     times = []
@@ -115,7 +125,7 @@ async def _time_scan(server: "Explorer", spec: DeviceSpec, period: float, verdic
         await server.values(reads)
         times.append((time.perf_counter() - began) * (1 + write_calls / read_calls))
     timing = Timing(period / spec.time_scale, read_calls, write_calls, statistics.median(times))
-    verdict.timings.append(timing)
+    result.timings.append(timing)
     if timing.round_trip > _BUSY * timing.period:
         loop = next(loop for loop in spec.loops if loop.design.period == period)
         message = (
@@ -123,30 +133,31 @@ async def _time_scan(server: "Explorer", spec: DeviceSpec, period: float, verdic
             f"{1000 * timing.period:.0f} ms. "
             f"Scan every {timing.round_trip * spec.time_scale / _BUSY:.2g}s or more."
         )
-        verdict.findings.append(
+        result.findings.append(
             Finding(("loops", loop.name, "scan"), message, error=min(times) > timing.period)
         )
 
 
 async def _watch_counters(
-    server: "Explorer", spec: DeviceSpec, tags: Mapping[Wire, Entry]
+    server: "Explorer", spec: DeviceSpec, tags: Mapping[TagUse, Entry]
 ) -> list[Finding]:
     """`alive` must move within its timeout. A heartbeat that moves meanwhile has a writer."""
-    counters = {wire: entry for wire, entry in tags.items() if wire.role in ("alive", "heartbeat")}
-    alive = next((wire for wire in counters if wire.role == "alive"), None)
-    moved: set[Wire] = set()
+    counters = {use: entry for use, entry in tags.items() if use.role in ("alive", "heartbeat")}
+    alive = next((use for use in counters if use.role == "alive"), None)
+    moved: set[TagUse] = set()
     deadline = time.monotonic() + spec.alive_timeout
     while counters:
         last_look = time.monotonic() > deadline
         values = await server.values(list(counters.values()))
-        for (wire, entry), value in zip(counters.items(), values, strict=True):
-            if value is not None and value != entry.value:
-                moved.add(wire)
+        pairs = zip(counters, values, strict=True)
+        moved |= {use for use, value in pairs if value not in (None, counters[use].value)}
         if last_look or alive is None or alive in moved:
             break
         await asyncio.sleep(_LOOK_EVERY)
     another = "is being counted up already. Unless that is by this configuration, stop the writer."
-    findings = [Finding(w.key, another, error=False) for w in counters if w in moved - {alive}]
+    findings = [
+        Finding(use.key, another, error=False) for use in counters if use in moved - {alive}
+    ]
     if alive and alive not in moved:
         cure = "Check that the PLC is in RUN, and that its program counts this tag up."
         findings.append(Finding(alive.key, f"stood still for {spec.alive_timeout:g} s. {cure}"))

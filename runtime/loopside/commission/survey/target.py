@@ -15,7 +15,7 @@ from loopside.opcua.entries import Tree
 from loopside.opcua.security import Security
 from loopside.scan import LinkError
 
-_PATIENCE = 10.0  # s for each request
+_TIMEOUT = 10.0  # s for each request
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Target:
         from loopside.opcua.explorer import OBJECTS, explore
 
         async def walk() -> Tree:
-            link = OpcUaLink(self.endpoint, timeout=_PATIENCE, security=self.security)
+            link = OpcUaLink(self.endpoint, timeout=_TIMEOUT, security=self.security)
             async with explore(link) as server:
                 try:
                     return await server.tree(most, root or OBJECTS)

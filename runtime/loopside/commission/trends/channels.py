@@ -58,8 +58,7 @@ def read_signal(
         marked[:] = False
     huge = bad.copy()
     huge[bad] = [is_number(cells[row]) for row in np.flatnonzero(bad)]
-    if huge.any():
-        notes.drop(lines[huge], f"{name} is {_HUGE}")
+    notes.drop(lines[huge], f"{name} is {_HUGE}")
     if (unread := bad & ~huge).any():
         example = next((text for row in np.flatnonzero(unread) if (text := cells[row].strip())), "")
         reason = f"is not a number, as in {quoted(example)}" if example else "is blank"
@@ -72,8 +71,7 @@ def bad_quality(heading: str, cells: list[str]) -> Mask:
     words = {cell: cell.strip().lower() for cell in set(cells)}
     good_codes = {str(code) for code in range(192, 220)}
     if heading == "validity":
-        good = {"1", "true", "good", "valid"}
-        bad = {cell for cell, word in words.items() if word not in good}
+        bad = {cell for cell, word in words.items() if word not in ("1", "true", "good", "valid")}
     elif heading == "quality" and good_codes & set(words.values()):
         bad = {cell for cell, word in words.items() if word not in good_codes}
     else:
@@ -92,7 +90,8 @@ def join(channels: Mapping[str, Channel], notes: Notes) -> Trend:
         time = reduce(np.union1d, (channel.time for channel in channels.values()))
         values = {role: _held(channel, time, notes) for role, channel in channels.items()}
     good = np.all([np.isfinite(signal) for signal in values.values()], axis=0)
-    time, clock = time[good], first.clock
+    time = time[good]
+    clock = first.clock
     start = None
     if time.size:
         if clock.dated and abs(time[0]) < 4e10:

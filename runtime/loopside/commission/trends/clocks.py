@@ -24,7 +24,6 @@ def find_clocks(
     table: Table, signals: set[int], numbers: NumberReader, options: TrendOptions
 ) -> list[Columns]:
     """More than one where channels have their own; none if the rows are to be counted."""
-    kinds = table.kinds
     if options.time:
         column = table.column("time", options.time)
         return [next((pair for pair in _stamps(table) if column in pair), (column,))]
@@ -34,9 +33,9 @@ def find_clocks(
     named: list[Columns] = [
         (column,)
         for column, name in enumerate(table.names)
-        if kinds[column] == "number" and column not in signals and is_time_name(name)
+        if table.kinds[column] == "number" and column not in signals and is_time_name(name)
     ]
-    timed = [columns for columns in stamps if len(columns) > 1 or kinds[columns[0]] != "date"]
+    timed = [columns for columns in stamps if len(columns) > 1 or table.kinds[columns[0]] != "date"]
     if found := timed or named or stamps:
         apart = [c for c in found[1:] if not any(c[0] - 1 in other for other in found)]
         apart = [c for c in apart if _alike(table.names[found[0][0]], table.names[c[0]])]
@@ -48,7 +47,7 @@ def find_clocks(
     if any(table.names):
         raise table.notes.refusal(f"no column is named as a time: {cure}", line)
     steps = {}
-    for column in {0, 1} & {c for c, kind in enumerate(kinds) if kind == "number"} - signals:
+    for column in {0, 1} & {c for c, kind in enumerate(table.kinds) if kind == "number"} - signals:
         sample = table.cells(column)
         step = np.diff(numbers.read(sample, np.full(len(sample), line)).values)
         if step.size and max(np.mean(step > 0), np.mean(step < 0)) >= 0.8:
@@ -67,17 +66,16 @@ def read_clock(
     numbers: NumberReader,
     options: TrendOptions,
 ) -> Clock:
-    notes, first = table.notes, columns[0]
-    notes.say(f"The time is in {' and '.join(table.name(column) for column in columns)}.")
-    if table.kinds[first] == "number":
-        values, suffix = numbers.read(cells[first], lines)
-        return read_counts(table, first, values, suffix, options.time_unit)
-    texts = cells[first]
+    table.notes.say(f"The time is in {' and '.join(table.name(column) for column in columns)}.")
+    if table.kinds[columns[0]] == "number":
+        values, suffix = numbers.read(cells[columns[0]], lines)
+        return read_counts(table, columns[0], values, suffix, options.time_unit)
+    texts = cells[columns[0]]
     if len(columns) > 1 and table.kinds[columns[1]] == "time":
         pairs = zip(texts, cells[columns[1]], strict=True)
         texts = [f"{d.strip().removesuffix('T00:00:00')} {t.strip() or '?'}" for d, t in pairs]
     order = options.date_order or _stated_order(table)
-    clock = read_stamps(texts, lines, order, options.time_unit, notes)
+    clock = read_stamps(texts, lines, order, options.time_unit, table.notes)
     if table.kinds[columns[-1]] == "number":
         clock.seconds[:] += numbers.read(cells[columns[-1]], lines).values / 1000
     return clock

@@ -26,7 +26,8 @@ def trend_from_history(
     """
     from loopside.history import Reader
 
-    notes, modes = Notes(config.path), {str(mode): mode.value for mode in Mode}
+    notes = Notes(config.path)
+    modes = {str(mode): mode.value for mode in Mode}
     stored = array("d")
     with Reader(config.history.url) as reader:
         if loop not in config.loops and loop not in (others := reader.loops()):
@@ -55,8 +56,8 @@ def trend_from_history(
             f"the history has fewer than two good samples of {loop} in that time: "
             "widen --since and --until, or let `loopside run` store some"
         )
-    start, time = datetime.fromtimestamp(time[kept[0]], UTC), time[kept]
-    time = np.round(time - time[0], 6)
+    start = datetime.fromtimestamp(time[kept[0]], UTC)
+    time = np.round(time[kept] - time[kept[0]], 6)
     note_gaps(time, notes)
     spec = config.loops.get(loop)
     measured, moved = (spec.pv.unit, spec.output.unit) if spec else ("", "")

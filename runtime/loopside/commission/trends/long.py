@@ -60,7 +60,8 @@ def read_long(
     numbers: NumberReader,
     options: TrendOptions,
 ) -> dict[str, Channel]:
-    notes, keys = table.notes, [key(name) for name in table.names]
+    notes = table.notes
+    keys = [key(name) for name in table.names]
     notes.say(f"There is a row for each tag and time, with the tag in {table.name(form.tag)}.")
     serial = _wincc_time(table, keys) if not options.time else None
     clocks = [(serial,)] if serial else find_clocks(table, set(form), numbers, options)
@@ -85,8 +86,7 @@ def read_long(
     for tag, marked in markers.items():
         notes.drop(lines[marked], f"{tag} is a marker, not a value")
     stops = [row for tag in _INTERRUPTIONS for row in markers.get(tag, [])]
-    if clock.period:
-        _unwrap(clock, groups)
+    _unwrap(clock, groups)
 
     channels = {}
     for role, name in wanted.items():
@@ -122,11 +122,11 @@ def _wincc_time(table: Table, keys: list[str]) -> int | None:
 
 def _unwrap(clock: Clock, groups: dict[str, list[int]]) -> None:
     """Keeps a tag that first appears after midnight on the same day as the others."""
-    timed = np.isfinite(clock.seconds)
     firsts = sorted(rows[0] for rows in groups.values())
     lasts = sorted(rows[-1] for rows in groups.values())
     interleaved = len(firsts) > 1 and firsts[1] < lasts[0]
     if interleaved and clock.period:
+        timed = np.isfinite(clock.seconds)
         clock.seconds[timed] = np.unwrap(clock.seconds[timed], period=clock.period)
 
 

@@ -43,7 +43,9 @@ class NumberReader:
     """A column's own cells settle its decimal mark; failing that, the `sample` of the file."""
 
     def __init__(self, stated: str | None, sample: Iterable[str], separator: str, notes: Notes):
-        self._stated, self._separator, self._notes = stated, separator, notes
+        self._stated = stated
+        self._separator = separator
+        self._notes = notes
         self._seen = {_mark(parts[0]) for parts in map(_split, sample) if parts} - {""}
 
     def read(self, cells: list[str], lines: Ints) -> Numbers:
@@ -56,12 +58,11 @@ class NumberReader:
             # Most columns hold bare numbers, whose first few settle the mark.
             mark = "," if "," in joined else "."
             shown = {_mark(parts[0]) for parts in map(_split, cells[:200]) if parts}
-            if mark not in joined or (mark in shown and self._stated in (None, mark)):
-                values = _bare(cells, mark)
-                if values is not None:
-                    if mark in joined:
-                        self._announce(mark)
-                    return Numbers(values)
+            settled = mark not in joined or (mark in shown and self._stated in (None, mark))
+            if settled and (values := _bare(cells, mark)) is not None:
+                if mark in joined:
+                    self._notes.chose(f"decimal {_MARKS[mark]}")
+                return Numbers(values)
         return self._read_each(cells, lines)
 
     def _read_each(self, cells: list[str], lines: Ints) -> Numbers:
@@ -89,28 +90,25 @@ class NumberReader:
             )
         mark = self._stated or next(iter(marks), None)
         if mark is None:
-            doubtful = next((cell for cell in digits if _EITHER.fullmatch(digits[cell])), None)
-            mark = "." if doubtful is None else self._mark_of_file(digits[doubtful])
+            ambiguous = next((cell for cell in digits if _EITHER.fullmatch(digits[cell])), None)
+            mark = "." if ambiguous is None else self._mark_of_file(digits[ambiguous])
             if mark is None:
                 cure = "give --decimal point or --decimal comma"
-                raise refusal(doubtful or "", f"may hold decimals or thousands: {cure}")
+                raise refusal(ambiguous or "", f"may hold decimals or thousands: {cure}")
         if _OTHER[mark] in marks:
             cure = "correct --decimal" if self._stated else "use one decimal mark a column"
             raise refusal(marks[_OTHER[mark]], f"does not fit a decimal {_MARKS[mark]}: {cure}")
         table = str.maketrans(mark, ".", _OTHER[mark] + " '")
         distinct.update({cell: float(text.translate(table)) for cell, text in digits.items()})
         if any(mark in text or _OTHER[mark] in text for text in digits.values()):
-            self._announce(mark)
+            self._notes.chose(f"decimal {_MARKS[mark]}")
         return Numbers(np.array([distinct[cell] for cell in cells]), next(iter(units), ""))
 
-    def _mark_of_file(self, doubtful: str) -> str | None:
+    def _mark_of_file(self, ambiguous: str) -> str | None:
         if len(self._seen) == 1:
             return next(iter(self._seen))
         # Where semicolons part the cells, a point often parts thousands.
-        return "." if "." in doubtful and self._separator != ";" and not self._seen else None
-
-    def _announce(self, mark: str) -> None:
-        self._notes.chose(f"decimal {_MARKS[mark]}")
+        return "." if "." in ambiguous and self._separator != ";" and not self._seen else None
 
 
 def _bare(cells: list[str], mark: str) -> Floats | None:

@@ -10,7 +10,7 @@ from loopside.commission.trends.stamps import Clock
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _HOUR = 3600.0
-_MOST_STRAYS = 5
+_MOST_LATE_ROWS = 5
 """More rows than this behind the time, one after another, mean that the clock was set back."""
 _GAP = 10
 """In usual steps."""
@@ -69,7 +69,8 @@ def note_gaps(time: Floats, notes: Notes) -> None:
 
 def _without_daylight_saving(time: Floats, lines: Ints, notes: Notes) -> Floats:
     """Local time leaps by an hour, on the hour, early on a Sunday in spring or autumn."""
-    step, steps, time = usual_step(time), np.diff(time), time.copy()
+    step = usual_step(time)
+    steps = np.diff(time)
     shift = np.zeros(len(time))
     for row in np.flatnonzero(np.abs(np.abs(steps - step) - _HOUR) <= min(step / 2, 300)) + 1:
         moment = EPOCH + timedelta(seconds=time[row])
@@ -89,7 +90,7 @@ def _sorted(time: Floats, lines: Ints, notes: Notes) -> Ints:
     late = np.flatnonzero(behind > 0)
     if not late.size:
         return np.arange(len(time))
-    runs = np.flatnonzero(late[_MOST_STRAYS:] - late[:-_MOST_STRAYS] == _MOST_STRAYS)
+    runs = np.flatnonzero(late[_MOST_LATE_ROWS:] - late[:-_MOST_LATE_ROWS] == _MOST_LATE_ROWS)
     if runs.size or 5 * late.size > max(len(time), 5):
         row = late[runs[0] if runs.size else 0]
         raise notes.refusal(
@@ -110,8 +111,8 @@ def _spread(time: Floats) -> Floats:
     ticks, firsts, counts = np.unique(time, return_index=True, return_counts=True)
     lengths = np.minimum(np.append(np.diff(ticks), np.inf), usual_step(ticks))
     room = counts.copy()
-    room[0], room[-1] = counts[:2].max(), counts[-2:].max()
+    room[0] = counts[:2].max()
+    room[-1] = counts[-2:].max()
     firsts[0] -= room[0] - counts[0]
     places = np.arange(len(time)) - np.repeat(firsts, counts)
-    spread: Floats = time + places * np.repeat(lengths / room, counts)
-    return spread
+    return np.asarray(time + places * np.repeat(lengths / room, counts))

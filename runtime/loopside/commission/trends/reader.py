@@ -33,7 +33,8 @@ def read_trend(
     """
     if not columns:
         raise ValueError("ask for at least one column")
-    options, notes = _checked(options), Notes(path)
+    options = _checked(options)
+    notes = Notes(path)
     grid = open_grid(Path(path), options, notes)
     head = grid.head()
     sample = (cell for _, cells in head[-100:] for cell in cells[:100])

@@ -53,8 +53,8 @@ def read_twincat(
         return ["" if cell == label else cell for cell in cells]
 
     units = [re.sub(r"\s*\(.*\)$", "", unit) for unit in row("Unit")]
-    kinds, aliases = ["number"] * len(names), (row("SymbolName"),)
-    table = Table(grid, notes, [], head[first:], kinds, names, units, aliases)
+    aliases = (row("SymbolName"),)
+    table = Table(grid, notes, [], head[first:], ["number"] * len(names), names, units, aliases)
     channels = read_wide(table, wanted, numbers, options)
     ticks = "".join(about.get("Starttime of export", [])[1:2])
     if not re.fullmatch("[0-9]{18}", ticks):

@@ -66,7 +66,8 @@ def read_stamps(
     dated = 2 * sum(len(rows) for m, rows in shapes if m["a"]) > sum(len(r) for _, r in shapes)
     shapes = [(match, rows) for match, rows in shapes if bool(match["a"]) == dated]
 
-    clock, offset = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
+    clock = np.full(len(cells), np.nan)
+    offset = np.full(len(cells), np.nan)
     dates: dict[str, Floats] = defaultdict(lambda: np.full(len(cells), np.nan))
     period = DAY
     if shapes and not dated and not any(match["second"] or match["half"] for match, _ in shapes):
@@ -86,7 +87,7 @@ def read_stamps(
         return Clock(clock - np.nan_to_num(offset), period=period)
 
     readings = {name: days + clock - np.nan_to_num(offset) for name, days in dates.items()}
-    seconds = _settle(readings, order, cells, lines, notes)
+    seconds = _choose_date_order(readings, order, cells, lines, notes)
     zoned = np.isfinite(offset) & np.isfinite(seconds)
     if not zoned.any():
         return Clock(seconds, dated=True)
@@ -128,12 +129,13 @@ def _fields(match: re.Match[str], cells: list[str]) -> dict[str, Floats]:
 
 
 def _time_of_day(match: re.Match[str], field: dict[str, Floats], minutes_first: bool) -> Floats:
-    hour, minute, second = field["hour"], field["minute"], field["second"]
-    valid = (minute < 60) & (second <= 60) & ((hour <= 24) | (not match["a"]))
+    hour = field["hour"]
+    valid = (field["minute"] < 60) & (field["second"] <= 60) & ((hour <= 24) | (not match["a"]))
     if match["half"]:
         valid &= hour <= 12
         hour = hour % 12 + 12 * (match["half"].lower() == "p")
-    whole = hour * 60 + minute if minutes_first else hour * 3600 + minute * 60 + second
+    minutes = hour * 60 + field["minute"]
+    whole = minutes if minutes_first else minutes * 60 + field["second"]
     part = field["fraction"] / 10 ** len(match["fraction"] or "") + field["milli"] / 1000
     return np.where(valid, whole + part, np.nan)
 
@@ -155,7 +157,7 @@ def _date(match: re.Match[str], field: dict[str, Floats], order: str, stated: st
     return np.where(valid, (first + day - 1) * DAY, np.nan)
 
 
-def _settle(
+def _choose_date_order(
     readings: dict[str, Floats], stated: str | None, cells: list[str], lines: Ints, notes: Notes
 ) -> Floats:
     """The one reading that fits every date, or that passes midnight without a leap."""
@@ -170,7 +172,8 @@ def _settle(
         cure = "correct --date-order" if stated else "write every date the same way"
         message = f"{quoted(cells[row])} is no date with the {ORDERS[best]}: {cure}"
         raise notes.refusal(message, lines[row])
-    first, chosen = int(readable.argmax()), readings[names[0]]
+    first = int(readable.argmax())
+    chosen = readings[names[0]]
     if any(not np.array_equal(chosen, readings[name], equal_nan=True) for name in names):
         steps = {name: np.abs(np.diff(readings[name][readable])) for name in names}
         smooth = [name for name in names if steps[name].max(initial=0) < DAY]

@@ -68,11 +68,13 @@ class Table:
         """Line numbers and cells, and the lines left out because their cells may have shifted."""
         taken: dict[int, list[str]] = {column: [] for column in columns}
         adders = [(column, cells.append) for column, cells in taken.items()]
-        lines, ragged = array("q"), array("q")
-        first, least, most = self.sample[0][0], self.width, len(self.kinds)
+        lines = array("q")
+        ragged = array("q")
+        first = self.sample[0][0]
+        most = len(self.kinds)
         for line, row in dropwhile(lambda row: row[0] < first, self.grid.rows()):
             if len(row) != most:
-                if len(row) < least or "".join(row[most:]).strip():
+                if len(row) < self.width or "".join(row[most:]).strip():
                     ragged.append(line)
                     continue
                 row = row + [""] * (most - len(row))
@@ -107,7 +109,8 @@ def find_table(grid: Grid, head: list[Row], notes: Notes) -> Table:
             "check that it is a trend, or give --separator"
         )
     first = _first_data_row(shapes, usual, valued)
-    preamble, sample = head[:first], head[first:]
+    preamble = head[:first]
+    sample = head[first:]
     widest = max(len(cells) for _, cells in sample) if not grid.separator else len(usual)
     reach = max(len(cells) for _, cells in sample)
     headings, units = _headings(preamble, valued)
@@ -121,8 +124,10 @@ def find_table(grid: Grid, head: list[Row], notes: Notes) -> Table:
     if names and not (fits if grid.separator else valued[-1] < len(names)):
         misfit = f"line {line} has {_filled(names)} names for {_filled(usual)} columns"
         notes.say(f"The header is not used: {misfit}.")
-        names, units, headings = [], [], []
-    if not misfit:
+        names = []
+        units = []
+        headings = []
+    else:
         notes.say(f"The names are on line {line}." if names else "There is no header.")
     notes.say(f"The data begin on line {sample[0][0]}.")
 

@@ -18,7 +18,7 @@ from loopside.commission.trends.trend import TrendOptions
 def read_wide(
     table: Table, wanted: Mapping[str, str], numbers: NumberReader, options: TrendOptions
 ) -> dict[str, Channel]:
-    notes, keys = table.notes, [key(name) for name in table.names]
+    keys = [key(name) for name in table.names]
     signals = {role: table.column(role, name) for role, name in wanted.items()}
     clocks = find_clocks(table, set(signals.values()), numbers, options)
     qualities = [c for c, name in enumerate(keys) if name in ("quality", "validity")]
@@ -27,11 +27,12 @@ def read_wide(
     lines, cells, ragged = table.take({*signals.values(), *timing, *qualities, *runs})
     if runs and lines.size:
         count = _first_run(table, [cells[column] for column in runs], lines)
-        lines, cells = lines[:count], {column: own[:count] for column, own in cells.items()}
+        lines = lines[:count]
+        cells = {column: own[:count] for column, own in cells.items()}
     good = np.ones(len(lines), bool)
     for column in qualities:
         good &= ~bad_quality(keys[column], cells[column])
-    notes.drop(lines[~good], "the quality is not good")
+    table.notes.drop(lines[~good], "the quality is not good")
 
     timelines = {}
     channels = {}
@@ -46,15 +47,15 @@ def read_wide(
                 clock = read_clock(table, columns, cells, lines, numbers, options)
                 if len(clocks) > 1:
                     rows = rows[_filled(cells[columns[0]])]
-            timelines[columns] = clock, *in_order(clock, rows, lines, notes)
+            timelines[columns] = clock, *in_order(clock, rows, lines, table.notes)
         clock, rows, time = timelines[columns]
-        own, name = cells[column], table.name(column)
-        filled = _filled(own)[rows]
+        name = table.name(column)
+        filled = _filled(cells[column])[rows]
         if 2 * np.sum(filled[:-1] & ~filled[1:]) > filled.sum():
-            notes.say(f"{name} is blank between its values, so each holds until the next.")
+            table.notes.say(f"{name} is blank between its values, so each holds until the next.")
             rows, time = rows[filled], time[filled]
-        texts = [own[row] for row in rows.tolist()]
-        values, unit = read_signal(role, name, texts, lines[rows], numbers, notes)
+        texts = [cells[column][row] for row in rows.tolist()]
+        values, unit = read_signal(role, name, texts, lines[rows], numbers, table.notes)
         values[~good[rows]] = np.nan
         channels[role] = Channel(name, table.unit(column) or unit, time, values, clock)
     return channels

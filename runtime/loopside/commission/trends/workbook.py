@@ -57,7 +57,8 @@ def _holds_data(sheet: Any) -> bool:
 
 
 def _rows(sheet: Any, notes: Notes) -> _Rows:
-    rows, size = [], 0
+    rows = []
+    size = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         size += len(values) or 1
         if size > limits.WORKBOOK_CELLS:

@@ -16,13 +16,13 @@ from loopside.commission.identification.symptoms import (
 _POOR_FIT = 70.0
 _MISFIT = 0.15
 """The share of the output's variation that may be left over, apart from white noise."""
-_VAGUE = 0.25
+_UNCERTAIN = 0.25
 _SETTLING_LAGS = {"output-error": 3, "two-point": 4}
 """The two-point method takes the last value for the final one, so it needs longer."""
 
 
-def doubts(found: Identified, watched: float, *, closed: bool) -> Iterator[str]:
-    """`watched` is the seconds for which the response was recorded; `closed` is of the loop."""
+def warnings_for(found: Identified, recorded: float, *, closed: bool) -> Iterator[str]:
+    """`recorded` is the length of the response, in seconds; `closed` is of the loop."""
     record = found.record
     span = np.ptp(record.output)
     output, modelled = (
@@ -53,10 +53,10 @@ def doubts(found: Identified, watched: float, *, closed: bool) -> Iterator[str]:
             "model can show only as a longer delay. Tune gently, and keep that delay."
         )
     needed = found.delay + _SETTLING_LAGS[found.method] * sum(found.lags)
-    if watched < needed:
+    if recorded < needed:
         yield (
             f"The {'slope' if found.integrating else 'output'} has not settled: "
-            f"the trend follows it for {watched:.4g} s of the "
+            f"the trend follows it for {recorded:.4g} s of the "
             f"{needed:.4g} s that it needs, so the gain and lag are extrapolated. "
             f"Test for longer{'' if found.integrating else ', or try --model integrating'}."
         )
@@ -67,7 +67,7 @@ def doubts(found: Identified, watched: float, *, closed: bool) -> Iterator[str]:
             f"The fit is poor, at {found.fit:.0f}%. Look in the report for noise, a disturbance "
             "or a response of another shape; then make larger moves, or choose a window."
         )
-    yield from _vagueness(found)
+    yield from _uncertainty(found)
 
 
 def _is_inverse(found: Identified, output: Floats, modelled: Floats) -> bool:
@@ -80,7 +80,7 @@ def _is_inverse(found: Identified, output: Floats, modelled: Floats) -> bool:
     return starts_backwards(way * output, way * modelled, first, last)
 
 
-def _vagueness(found: Identified) -> Iterator[str]:
+def _uncertainty(found: Identified) -> Iterator[str]:
     spacing = float(np.median(np.diff(found.record.time)))
     if not found.integrating and sum(found.lags) < spacing:
         yield (
@@ -89,7 +89,7 @@ def _vagueness(found: Identified) -> Iterator[str]:
         )
     if found.intervals:
         low, high = found.intervals.gain
-        if (high - low) / 2 > _VAGUE * abs(found.gain):
+        if (high - low) / 2 > _UNCERTAIN * abs(found.gain):
             yield (
                 f"The gain is uncertain: it may be anything from {low:.3g} to {high:.3g}. "
                 "Make larger, longer or more moves."

@@ -6,23 +6,23 @@ from typing import Any
 
 import typer
 
-from loopside.commission.survey import Verdict
+from loopside.commission.survey import DeviceResult
 from loopside.config import Config
 from loopside.errors import InputError, RunError
 from loopside.escaping import for_terminal
 
 
-def describe_device(config: Config, name: str, verdict: Verdict) -> dict[str, Any]:
+def describe_device(config: Config, name: str, result: DeviceResult) -> dict[str, Any]:
     def located(*, errors: bool) -> list[str]:
-        chosen = (finding for finding in verdict.findings if finding.error == errors)
+        chosen = (finding for finding in result.findings if finding.error == errors)
         return [f"{config.locate(*each.key)}: {for_terminal(each.message)}" for each in chosen]
 
     return {
         "endpoint": config.devices[name].endpoint,
-        "unreachable": for_terminal(verdict.unreachable) or None,
-        "tags": len({entry.node for entry in verdict.tags.values()}),
-        "limits": verdict.limits,
-        "scans": [asdict(timing) for timing in verdict.timings],
+        "unreachable": for_terminal(result.unreachable) or None,
+        "tags": len({entry.node for entry in result.tags.values()}),
+        "limits": result.limits,
+        "scans": [asdict(timing) for timing in result.timings],
         "errors": located(errors=True),
         "warnings": located(errors=False),
     }

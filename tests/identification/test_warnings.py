@@ -43,7 +43,10 @@ def test_a_clipped_output_is_called_saturated(respond, noise, before, after):
 
 @pytest.mark.parametrize("jitter", [0, 0.02])
 def test_a_closed_loop_is_noticed(noise, jitter):
-    given, output, state, integral = np.zeros(600), noise(jitter), 0, 0
+    given = np.zeros(600)
+    output = noise(jitter)
+    state = 0
+    integral = 0
     for k in range(600):
         output[k] += state
         error = (50 < k <= 350) - output[k]
@@ -63,7 +66,8 @@ def test_a_lag_between_two_samples_asks_for_faster_sampling(respond, noise):
 
 
 def test_clean_data_of_other_kinds_draws_no_warning(respond, noise):
-    ramp, wander = np.clip(TIME / 100 - 1, 0, 1), np.cumsum(noise())
+    ramp = np.clip(TIME / 100 - 1, 0, 1)
+    wander = np.cumsum(noise())
     for given in (ramp, wander, np.sin(TIME / 20)):
         assert warned(given, respond(TIME, given, 2, 30, 5) + noise(0.01)) == ""
     response = respond(TIME, STEP, 2, 50, 12)
@@ -95,7 +99,10 @@ def test_an_integrator_whose_slope_is_still_growing_has_not_settled(respond, noi
 
 
 def test_a_loop_that_only_rejects_a_load_is_refused_as_a_closed_loop(noise):
-    given, output, state, integral = np.zeros(600), noise(0.1), 0, 0
+    given = np.zeros(600)
+    output = noise(0.1)
+    state = 0
+    integral = 0
     for k in range(600):
         output[k] += state
         integral -= output[k] / 40
