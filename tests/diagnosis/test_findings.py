@@ -99,8 +99,8 @@ def test_the_ringing_after_one_upset_is_no_oscillation():
 
 @pytest.mark.parametrize(("pole", "delay"), [(0, 2), (0.8, 0), (0.9, 3), (0.95, 9.5)])
 def test_the_harris_index_of_a_first_order_error_is_one_less_the_pole_to_2b(pole, delay):
-    error = lfilter([1], [1, -pole], np.random.default_rng(0).standard_normal(100_000))
-    samples = Samples(np.arange(100_000) / 2, -error, error, np.zeros(100_000))
+    error = lfilter([1], [1, -pole], np.random.default_rng(0).standard_normal(30_000))
+    samples = Samples(np.arange(30_000) / 2, -error, error, np.zeros(30_000))
     expected = 1 - pole ** (2 * (math.floor(delay) + 1))
     assert assess(samples, Known(delay=delay / 2)).harris == pytest.approx(expected, abs=0.03)
 

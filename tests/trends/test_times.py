@@ -71,7 +71,7 @@ def test_a_bare_time_is_seconds_and_a_note_says_so(read):
         ("time_s", "1,250|1,500", "decimal", "point", 250),
     ],
 )
-def test_an_ambiguous_time_names_the_line_the_value_and_the_flag(read, heading, times, flag, value, step):
+def test_an_unclear_time_names_the_line_value_and_flag(read, heading, times, flag, value, step):
     with pytest.raises(InputError) as refusal:
         read(table(times, heading))
     for part in ("trend.csv:2:", times.split("|")[0], "--" + flag.replace("_", "-")):
