@@ -40,7 +40,7 @@ PLC = issue("plc", "site")
 def rejection(folder, listed, chain, host="plc"):
     (folder / "listed.pem").write_bytes(b"".join(c.public_bytes(Encoding.PEM) for c in listed))
     sent = certificates.parse_certificates(b"".join(c.public_bytes(Encoding.DER) for c in chain))
-    return read_trust(TrustFolder(folder)).rejection(sent, host)
+    return read_trust(TrustFolder(folder)).why_untrusted(sent, host)
 
 
 @pytest.mark.parametrize(
