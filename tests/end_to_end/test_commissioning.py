@@ -38,11 +38,12 @@ def status(config):
 
 @contextlib.contextmanager
 def confirmed(*arguments, **options):
-    """A command whose user answers `y` at a terminal."""
+    """A command whose user answers `y` at a terminal, once asked."""
     keyboard, terminal = pty.openpty()
     try:
-        os.write(keyboard, b"y\n")
         with background(*LOOPSIDE, *arguments, stdin=terminal, **options) as process:
+            wait_for(lambda: "Start the test?" in process.output, "the question")
+            os.write(keyboard, b"y\n")
             yield process
     finally:
         os.close(keyboard)

@@ -121,9 +121,23 @@ def _agree(remote: Remote, wanted: Report, neighbours: list[str] | None, *, yes:
     offer = remote.post("/api/steptests", wanted | {"dry_run": True})
     for line in plan_lines(offer["plan"], offer["loop"], neighbours):
         say(line)
-    if not yes and not typer.confirm("Start the test?", err=True):
+    if not yes and not _confirmed():
         raise RunError("not confirmed: nothing was moved")
     return {key: offer["plan"][key] for key in ("origin", "size")}
+
+
+def _confirmed() -> bool:
+    """What was typed before the plan was shown is no answer to it."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+    return typer.confirm("Start the test?", err=True)
 
 
 def _follow(remote: Remote, wanted: Report, stream: TextIO) -> Report:
