@@ -2,12 +2,14 @@
 
 import contextlib
 import signal
+import socket
 import time
 
 import pytest
 
 from loopside.errors import RunError
-from loopside.history import History
+from loopside.history import History, deadline, owners
+from loopside.history.database import Database
 from loopside.history.owners import IDLE_LIMIT, OwnerRow, OwnerSession
 from support.postgres import postgres
 from support.processes import wait_for
@@ -26,6 +28,30 @@ def rows(database, sql):
 
     with psycopg.connect(database) as connection:
         return connection.execute(sql).fetchall()
+
+
+@pytest.mark.parametrize(
+    ("form", "user"),
+    [
+        ("postgresql://loopside@/{name}?host={silent}&host={sound}", "lock"),
+        ("postgresql://loopside@{silent},{sound}/{name}", "history"),
+    ],
+)
+def test_a_silent_first_host_does_not_use_up_the_time_of_the_next(server, monkeypatch, form, user):
+    monkeypatch.setattr(deadline, "ANSWER_WAIT", 1.5)
+    monkeypatch.setattr(owners, "_ANSWER_WAIT", 1.5)
+    name = server.new_database().rpartition("/")[2]
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        silent = f"127.0.0.1:{listener.getsockname()[1]}"
+        url = form.format(name=name, silent=silent, sound=f"127.0.0.1:{server.port}")
+        if user == "lock":
+            with contextlib.closing(OwnerSession(url, "plc")) as session:
+                assert session.try_lock()
+        else:
+            database = Database(url, writing=True)
+            with database.transaction() as connection:
+                assert connection.exec_driver_sql("SELECT current_database()").scalar() == name
+            database.engine.dispose()
 
 
 def test_a_silent_session_loses_its_lock_and_cannot_write_over_its_successor(server):

@@ -1,5 +1,6 @@
 """From the user's URL to connections that cannot hang for long."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -26,6 +27,12 @@ _LIBPQ_DEFAULTS = {
     "keepalives_interval": "5",
     "tcp_user_timeout": "30000",
 }
+_SEVERAL_HOSTS = {
+    "connect_timeout": "2",  # each silent host costs this much
+    "target_session_attrs": "read-write",  # a replica would grant a lock of its own
+}
+_HOST_LIST = re.compile(r"(?P<start>postgres[^:/]*://(?:[^/@]*@)?)(?P<hosts>[^/@?]*,[^/@?]*)(?=[/?]|$)")
+_HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:]+))(?::(?P<port>[0-9]+))?")
 _SQLITE_WRITER = (
     "PRAGMA journal_mode = WAL",  # readers and the writer never wait for each other
     "PRAGMA synchronous = NORMAL",  # a power cut can cost the last commits, but not the file
@@ -51,6 +58,8 @@ class Database:
         self.file = Path(parsed.database or "") if parsed.drivername == "sqlite" else None
         self.location = f"sqlite:///{self.file}" if self.file else _without_secrets(parsed)
         defaults = {"timeout": "2"} if self.file else _LIBPQ_DEFAULTS
+        if "," in ",".join(parsed.normalized_query.get("host", ())):
+            defaults = defaults | _SEVERAL_HOSTS
         parsed = parsed.set(query={**defaults, **parsed.query})
         try:
             self.engine = sa.create_engine(parsed, hide_parameters=True)
@@ -97,7 +106,7 @@ def reason(error: BaseException) -> str:
 def _parse(url: str) -> sa.URL:
     """No message here repeats the URL: in a malformed one, the password can be anywhere."""
     try:
-        parsed = sa.make_url(url.strip())
+        parsed = _make_url(url.strip())
     except (sa.exc.ArgumentError, ValueError):
         raise InputError(f"history.url is not a database URL: {_FORMS}") from None
     driver = _DRIVERS.get(parsed.drivername.lower())
@@ -111,6 +120,23 @@ def _parse(url: str) -> sa.URL:
     elif parsed.query:
         raise InputError("history.url: SQLite takes no options: remove the ? and what follows")
     return parsed.set(drivername=driver)
+
+
+def _make_url(url: str) -> sa.URL:
+    """Also takes libpq's HOST:PORT,HOST:PORT, which SQLAlchemy knows only as options."""
+    listed = _HOST_LIST.match(url)
+    if not listed:
+        return sa.make_url(url)
+    names = []
+    ports = []
+    for text in listed["hosts"].split(","):
+        host = _HOST.fullmatch(text)
+        if not host:
+            raise ValueError
+        names.append(host["ipv6"] or host["name"])
+        ports.append(host["port"] or "5432")
+    parsed = sa.make_url(listed["start"] + url[listed.end() :])
+    return parsed.update_query_dict({"host": ",".join(names), "port": ",".join(ports)})
 
 
 def _without_secrets(url: sa.URL) -> str:

@@ -13,12 +13,19 @@ ANSWER_WAIT = 30.0
 
 
 class Deadline:
-    """Holds its own handle on the socket, since the driver's may be closed and reused."""
+    """Holds its own handle on the socket, since the driver's may be closed and reused.
+
+    Time runs only while there is a connection. Until then the driver gives each host its own
+    `connect_timeout`, and a silent one must not use up the time of the next.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._socket: socket.socket | None = None
         self._passed = False
+        self._allowed: float | None = None
+        """The seconds that the call in progress may take."""
+        self._timer: threading.Timer | None = None
 
     def watch(self, descriptor: int) -> None:
         """Take the socket of a new connection in place of the last."""
@@ -27,8 +34,10 @@ class Deadline:
             self._socket = socket.socket(fileno=socket.dup(descriptor))
         if self._passed:
             self.hang_up()
+        self._start_timer()
 
     def release(self) -> None:
+        self._cancel_timer()
         with self._lock:
             if self._socket is not None:
                 self._socket.close()
@@ -44,9 +53,8 @@ class Deadline:
     @contextmanager
     def running(self, seconds: float | None = None) -> Iterator[None]:
         self._passed = False
-        timer = threading.Timer(seconds or ANSWER_WAIT, self.hang_up)
-        timer.daemon = True
-        timer.start()
+        self._allowed = seconds or ANSWER_WAIT
+        self._start_timer()
         try:
             yield
         except Exception as error:
@@ -54,4 +62,15 @@ class Deadline:
                 raise TimeoutError("the server does not answer") from error
             raise
         finally:
-            timer.cancel()
+            self._allowed = None
+            self._cancel_timer()
+
+    def _start_timer(self) -> None:
+        if self._allowed and self._socket:
+            self._timer = threading.Timer(self._allowed, self.hang_up)
+            self._timer.daemon = True
+            self._timer.start()
+
+    def _cancel_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()
