@@ -1,6 +1,9 @@
 """Where a configuration's runtime keeps its own files."""
 
+import contextlib
+import itertools
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -50,6 +53,35 @@ class StateFolder:
 
     def read_token(self) -> str:
         return decode(read_bounded(self.token)).strip()
+
+
+class DamagedFileError(Exception):
+    """A file of the state folder cannot be used. The runtime starts without it."""
+
+    @classmethod
+    def keeping(cls, path: Path, error: Exception) -> Self:
+        """Keep the file under a second name too.
+
+        It keeps its first until it is saved anew, so a crash meanwhile cannot hide the damage.
+        """
+        if isinstance(error, OSError):
+            fault = f"cannot be read ({error.strerror})"
+        else:
+            fault = "is damaged, or is from a newer loopside"
+        with contextlib.suppress(OSError):
+            fault += f", and is kept as {_keep_aside(path).name}"
+        return cls(f"{path} {fault}")
+
+
+def _keep_aside(path: Path) -> Path:
+    names = (path.with_name(f"{path.name}.damaged-{number}") for number in itertools.count(1))
+    aside = next(name for name in names if not name.exists() or name.samefile(path))
+    if not aside.exists():
+        try:
+            aside.hardlink_to(path)  # which needs neither room nor a file that can be read
+        except OSError:
+            shutil.copy(path, aside)
+    return aside
 
 
 def save_atomically(path: Path, text: str, *, mode: int = 0o644) -> None:

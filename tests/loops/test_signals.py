@@ -22,7 +22,9 @@ from loopside.loops import (
     settings_of,
 )
 from loopside.runtime.reloading import changes_made
-from loopside.standby.standby import follow
+from loopside.standby.following import follow
+from loopside.standby.lease import OwnerState
+from loopside.standby.shared_copy import SharedCopy
 from support.oven import HANDSHAKE, OUTPUT, PI, Oven, largest_move, oven_loop
 
 
@@ -224,7 +226,8 @@ def test_a_standby_whose_file_differs_overrules_no_operator_towards_auto(
     owner = Oven(oven_loop(mode=owners_file, setpoint=55))
     standby = Oven(oven_loop(mode=standbys_file, setpoint=50))
     owner.set(mode=Mode.MANUAL, setpoint=60)
-    follow(standby.bank, settings_of(owner.bank.view))
+    shared = SharedCopy(version=1, loops=settings_of(owner.bank.view))
+    follow([standby.bank], OwnerState("owner", shared), {})
     assert (standby.bank.view.mode[0], standby.bank.view.target[0]) == (taken_over_in, 60)
 
 

@@ -2,14 +2,16 @@
 
 import asyncio
 import json
+import stat
 
 import pytest
 
 from loopside.config import load_config
-from loopside.errors import InputError, RunError
+from loopside.errors import RunError
 from loopside.loops import Command, Mode
 from loopside.monitor.status import status
 from loopside.runtime import Runtime
+from loopside.standby.database_lease import identity
 from support.processes import free_port
 from support.running import save
 
@@ -54,7 +56,9 @@ def configure(tmp_path):
         ({"setpoint": 50}, ("manual", 50)),
         ({"mode": "shadow"}, ("shadow", 61.5)),
         ({"pv": {"node": "ns=2;s=Other"}}, ("manual", 55)),
-        ({"output": {"node": "ns=2;s=Other", "range": [0, 1]}}, ("auto", 55)),
+        ({"output": {"node": "ns=2;s=Other", "range": [0, 1]}}, ("manual", 55)),
+        ({"output": {"node": "nsu=urn:oven;s=U", "range": [0, 1]}}, ("manual", 61.5)),
+        ({"pv": {"node": "nsu=urn:oven;s=PV", "unit": "°C"}}, ("manual", 61.5)),
     ],
 )
 def test_a_version_1_file_is_restored_but_for_what_was_edited_since(configure, changes, expected):
@@ -71,11 +75,56 @@ def test_a_version_1_file_is_restored_but_for_what_was_edited_since(configure, c
     ],
     ids=["empty", "zeros", "cut", "list", "nan", "newer"],
 )
-def test_a_damaged_file_is_refused_and_left_as_it_is(configure, text):
+async def test_a_damaged_file_is_kept_and_no_loop_is_in_auto_until_an_operator_says(
+    configure, caplog, text
+):
     config = configure(text)
-    with pytest.raises(InputError, match=r"loops\.json: is damaged.*Delete it"), Runtime(config):
-        pass
-    assert config.state.loops.read_text() == text
+    with Runtime(config):
+        pass  # as in a crash before the first save
+    for _ in range(2):
+        oven = await run_briefly(config)
+        assert oven["mode"] == "manual"
+        assert oven["mode_reason"] == "the saved modes and set points were lost"
+    (kept,) = config.state.path.glob("*.damaged*")
+    assert kept.read_text() == text
+    assert f"is damaged, or is from a newer loopside, and is kept as {kept.name}" in caplog.text
+    await run_briefly(config, Command(mode=Mode.AUTO))
+    oven = await run_briefly(config)
+    assert (oven["mode"], oven["mode_reason"]) == ("auto", None)
+
+
+async def run_briefly(config, command=None):
+    """The oven's status."""
+    with Runtime(config) as runtime:
+        run = asyncio.create_task(runtime.run())
+        await asyncio.sleep(0)
+        if command:
+            await asyncio.wrap_future(runtime.command("oven", command, "by a test"))
+        runtime.stop()
+        await run
+        return status(runtime)["loops"]["oven"]
+
+
+def test_a_damaged_file_leaves_a_loop_in_shadow_there(configure):
+    with Runtime(configure("", mode="shadow")) as runtime:
+        assert status(runtime)["loops"]["oven"]["mode"] == "shadow"
+
+
+@pytest.mark.parametrize("damage", [b"", b"\0" * 44, b"\xff\xfe\x81"])
+async def test_other_damaged_files_are_kept_and_made_anew(configure, caplog, damage):
+    config = configure(VERSION_1)
+    state = config.state
+    for file in (state.token, state.steptests, state.identity, state.address):
+        file.write_bytes(damage)
+    assert (await run_briefly(config))["target"] == 61.5
+    assert identity(state) == identity(state)
+    kept = {file.name: file.read_bytes() for file in state.path.glob("*.damaged*")}
+    names = ("token", "steptests.json", "identity")
+    assert kept == {f"{name}.damaged-1": damage for name in names}
+    assert len(state.read_token()) > 32
+    assert stat.S_IMODE(state.token.stat().st_mode) == 0o600
+    assert not state.steptests.exists()
+    assert "A step test may have left an output moved" in caplog.text
 
 
 def test_a_state_folder_that_cannot_be_made_is_refused_with_the_cure(configure):

@@ -18,7 +18,6 @@ from loopside.runtime.devices import Devices
 from loopside.scan import BAD
 from loopside.steptest import Request
 from loopside.steptest.moves import prbs
-from loopside.steptest.service import StepTests
 from support.fake_plc import INT16, FakePlc, Tape, in_simulated_time, now
 
 PV, U, APPLIED, PERMIT, BEAT, OTHER = (f"ns=2;i={tag}" for tag in range(1, 7))
@@ -74,7 +73,7 @@ class Site:
         self.devices = Devices(config, self.tape)
         self.renewing = True
         self.rows = []
-        self.tests = StepTests(self.devices, config.state.steptests)
+        self.tests = self.devices.steptests
         self.tests.resume(keep_others=False)
 
         async def command():

@@ -10,8 +10,9 @@ from loopside.errors import RunError
 from loopside.history.owners import IDLE_LIMIT
 from loopside.loops import Command, Mode
 from loopside.scan import DeviceScanner, DeviceSpec, Journal, LinkError, find_loop
-from loopside.standby import DatabaseLease, Standby
+from loopside.standby import DatabaseLease, Standby, digests_of
 from loopside.state_folder import StateFolder
+from loopside.steptest import StepTests
 from support import rig
 from support.fake_plc import INT16, FakePlc, Tape, now
 
@@ -38,15 +39,15 @@ class Site:
         self.row = None
         self.runtimes = {}
 
-    def start(self, name):
-        self.runtimes[name] = Runtime(self, name)
+    def start(self, name, loops=None):
+        self.runtimes[name] = Runtime(self, name, loops or self.loops)
         return self.runtimes[name]
 
-    async def pair(self):
+    async def pair(self, standbys_loops=None):
         """An owner and its standby."""
         first = self.start("a")
         await asyncio.sleep(2.1)
-        second = self.start("b")
+        second = self.start("b", standbys_loops)
         await asyncio.sleep(2)
         return first, second
 
@@ -64,7 +65,7 @@ class Site:
 
 
 class Runtime:
-    def __init__(self, site, name):
+    def __init__(self, site, name, loops):
         self.site = site
         self.name = name
         self.tape = Tape()
@@ -75,14 +76,22 @@ class Runtime:
         state.path.mkdir(exist_ok=True)
         self.session = _Session(self)
         lease = _Lease(name, state, self.session, now)
-        spec = DeviceSpec("plc", site.loops, heartbeat="beat", standby=True)
-        standby = Standby(lease, Journal("plc", self.tape, now))
+        spec = DeviceSpec("plc", loops, heartbeat="beat", standby=True)
+        self.steptests = StepTests(self, state.steptests)
+        standby = Standby(lease, Journal("plc", self.tape, now), self.steptests)
+        standby.compare_by(digests_of(loops))
         self.scanner = DeviceScanner(spec, _Link(self), standby.journal, gate=standby)
         self.task = asyncio.create_task(self.scanner.run())
 
+    def find(self, name):
+        return find_loop([self.scanner], name)
+
+    def output_id(self, name):
+        return name
+
     def set(self, name, **command):
         self.scanner.gate.require_owner(name)
-        find_loop([self.scanner], name)[1].bank.command(name, Command(**command))
+        self.find(name)[1].bank.command(name, Command(**command))
         self.scanner.gate.publish()
 
     def freeze(self, seconds):

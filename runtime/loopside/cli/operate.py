@@ -42,6 +42,9 @@ def status(config: ConfigFile, as_json: AsJson = False) -> None:
             for name, loop in found["loops"].items()
         ),
     )
+    for name, loop in found["loops"].items():
+        if reason := loop.get("mode_reason"):
+            typer.echo(f"{name} is in {loop['mode']} until `loopside set --mode`: {reason}")
 
 
 def _role(device: dict[str, Any]) -> str:

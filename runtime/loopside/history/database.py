@@ -31,7 +31,9 @@ _SEVERAL_HOSTS = {
     "connect_timeout": "2",  # each silent host costs this much
     "target_session_attrs": "read-write",  # a replica would grant a lock of its own
 }
-_HOST_LIST = re.compile(r"(?P<start>postgres[^:/]*://(?:[^/@]*@)?)(?P<hosts>[^/@?]*,[^/@?]*)(?=[/?]|$)")
+_HOST_LIST = re.compile(
+    r"(?P<start>postgres[^:/]*://(?:[^/@]*@)?)(?P<hosts>[^/@?]*,[^/@?]*)(?=[/?]|$)"
+)
 _HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:]+))(?::(?P<port>[0-9]+))?")
 _SQLITE_WRITER = (
     "PRAGMA journal_mode = WAL",  # readers and the writer never wait for each other

@@ -256,6 +256,8 @@ class LoopBank(Stateful):
             specs=self.specs,
             requested_mode=self._operator.mode,
             mode=self._mode(),
+            given_modes=self._operator.given_modes,
+            mode_reasons=self._operator.mode_reasons,
             state=self._state,
             fault=self._faults.present,
             quality=self._sensors.quality,

@@ -9,7 +9,7 @@ from loopside.control.rows import Stateful, replaced
 from loopside.loops.blocks.setpoints import Setpoints
 from loopside.loops.changes import Change
 from loopside.loops.commands import Command
-from loopside.loops.settings import OperatorSettings
+from loopside.loops.settings import OperatorSettings, departures
 from loopside.loops.spec import LoopSpec
 from loopside.loops.states import Mode
 
@@ -22,6 +22,9 @@ class Operator(Stateful):
         self._setpoints = setpoints
         self._local = np.array([not spec.remote for spec in specs])
         self.mode: Ints = np.array([spec.mode for spec in specs])
+        self.given_modes: Mapping[str, Mode] = {}
+        self.mode_reasons: Mapping[str, str] = {}
+        """Both by loop. They are replaced, never changed."""
         self.chosen: Mask = np.zeros(len(specs), dtype=bool)
         """True where an operator gave the set point."""
         self.manual: Floats = np.full(len(specs), np.nan)
@@ -30,11 +33,16 @@ class Operator(Stateful):
     @property
     def fingerprint(self) -> object:
         local = self._setpoints.target[self._local]
-        return self, self.mode.tobytes(), local.tobytes(), self.chosen.tobytes()
+        arrays = (self.mode.tobytes(), local.tobytes(), self.chosen.tobytes())
+        return self, arrays, self.given_modes, self.mode_reasons
 
     def carry_out(self, row: int, command: Command, applied: float) -> Iterator[Change]:
         spec = self._specs[row]
         setpoints = self._setpoints
+        if command.mode is not None:
+            self.given_modes = {**self.given_modes, spec.name: command.mode}
+            reasons = self.mode_reasons.items()
+            self.mode_reasons = {name: reason for name, reason in reasons if name != spec.name}
         if command.mode is not None and command.mode != self.mode[row]:
             yield Change.of(spec.name, "mode", Mode(self.mode[row]), command.mode)
             self.mode = replaced(self.mode, row, command.mode)
@@ -56,16 +64,23 @@ class Operator(Stateful):
         self.mode = self.mode.copy()
         self.chosen = self.chosen.copy()
         target = self._setpoints.target = self._setpoints.target.copy()
+        given_modes = self.given_modes = dict(self.given_modes)
+        mode_reasons = self.mode_reasons = dict(self.mode_reasons)
         for row, spec in enumerate(self._specs):
             was = saved.get(spec.name)
             if was is None or was.output != spec.output.node:
                 continue
-            if (mode := was.mode_for(spec)) is not None:
-                self.mode[row] = mode
-                if mode != spec.mode:
-                    yield Change.of(spec.name, "mode", spec.mode, mode)
-            if (setpoint := was.setpoint_for(spec, Mode(self.mode[row]))) is not None:
-                target[row] = setpoint
-                self.chosen[row] = was.chosen
-                if was.chosen and setpoint != spec.setpoint:
-                    yield Change.of(spec.name, "setpoint", spec.setpoint, setpoint)
+            now = was.carried_to(spec)
+            self.mode[row] = now.mode
+            given_modes.pop(spec.name, None)
+            mode_reasons.pop(spec.name, None)
+            if now.given_mode != Mode.AUTO:
+                given_modes[spec.name] = now.given_mode
+            if now.mode_reason:
+                mode_reasons[spec.name] = now.mode_reason
+            if now.setpoint is not None:
+                target[row] = now.setpoint
+            elif self.chosen[row]:
+                target[row] = np.nan
+            self.chosen[row] = now.chosen
+            yield from departures(spec.name, now)

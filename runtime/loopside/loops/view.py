@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from loopside.arrays import Floats, Ints, Mask
 from loopside.loops.spec import LoopSpec
-from loopside.loops.states import NamedEnum
+from loopside.loops.states import Mode, NamedEnum
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +19,9 @@ class BankView:
     requested_mode: Ints
     mode: Ints
     """`requested_mode`, but manual while a driver has the loop."""
+    given_modes: Mapping[str, Mode]
+    mode_reasons: Mapping[str, str]
+    """Both by loop, as in `OperatorSettings`."""
     state: Ints
     fault: Ints
     quality: Ints

@@ -44,6 +44,7 @@ def loop_status(device: str, view: BankView, row: int) -> dict[str, Any]:
     return {
         "device": device,
         "mode": str(Mode(view.mode[row])),
+        "mode_reason": view.mode_reasons.get(spec.name),
         "state": str(State(view.state[row])),
         "quality": str(Quality(view.quality[row])),
         "fault": str(Fault(view.fault[row])) if view.fault[row] else None,

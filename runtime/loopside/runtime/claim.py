@@ -2,14 +2,17 @@
 
 import contextlib
 import json
+import logging
 import secrets
 from collections.abc import Iterator
 
 from filelock import FileLock, Timeout
 
 from loopside.config import Config
-from loopside.errors import InputError, RunError
-from loopside.state_folder import StateFolder, save_atomically
+from loopside.errors import RunError
+from loopside.state_folder import DamagedFileError, StateFolder, save_atomically
+
+log = logging.getLogger("loopside")
 
 SHORTEST_TOKEN = 16
 
@@ -46,14 +49,27 @@ def publish_address(config: Config, instance: str) -> None:
 
 
 def _token(folder: StateFolder) -> str:
-    if not folder.token.exists():
-        save_atomically(folder.token, secrets.token_urlsafe(32) + "\n", mode=0o600)
+    try:
+        return _saved_token(folder)
+    except FileNotFoundError:
+        pass
+    except (OSError, ValueError) as error:
+        log.warning(
+            "%s. A new token is made: one needs %d or more plain characters on one line.",
+            *(DamagedFileError.keeping(folder.token, error), SHORTEST_TOKEN),
+        )
+    token = secrets.token_urlsafe(32)
+    try:
+        save_atomically(folder.token, token + "\n", mode=0o600)
+    except OSError as error:
+        log.warning("cannot save %s (%s): `set` will be refused", folder.token, error.strerror)
+    return token
+
+
+def _saved_token(folder: StateFolder) -> str:
     if folder.token.stat().st_mode & 0o077:
         folder.token.chmod(0o600)
     token = folder.read_token()
     if len(token) < SHORTEST_TOKEN or not token.isascii() or not token.isprintable():
-        raise InputError(
-            f"{folder.token}: a token needs {SHORTEST_TOKEN} or more plain characters on one line. "
-            "Delete the file to get a new one."
-        )
+        raise ValueError
     return token

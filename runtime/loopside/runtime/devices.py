@@ -3,16 +3,27 @@
 import asyncio
 import math
 import socket
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from loopside.config import Config, Device
 from loopside.errors import InputError
 from loopside.history.owners import OwnerSession
-from loopside.loops import Change, Command, LoopBank, LoopDirectory, OperatorSettings, settings_of
+from loopside.loops import (
+    Change,
+    Command,
+    LoopBank,
+    LoopDirectory,
+    Mode,
+    OperatorSettings,
+    settings_of,
+)
+from loopside.loops.identity import Place, places_of
+from loopside.loops.matching import SavedLoop, carry, saved_loops
 from loopside.scan import DeviceScanner, Journal, Recorder, ScanGroup, find_loop
 from loopside.scan.grid import now
-from loopside.standby import DatabaseLease, Standby
+from loopside.standby import DatabaseLease, Standby, digests_of
+from loopside.steptest import StepTests
 
 NOT_RUNNING = "the runtime is starting or stopping. Try again."
 RESTORED_WITHIN = 30.0
@@ -24,6 +35,10 @@ class Devices:
         self.config = config
         self._recorder = recorder
         self._directory = LoopDirectory()
+        self._places = _places(config)
+        self.retired: Sequence[SavedLoop] = ()
+        """What operators left on outputs that no loop moves at present."""
+        self.steptests = StepTests(self, config.state.steptests)
         self.scanners = {name: self._scanner(each) for name, each in _in_use(config).items()}
         """Replaced, never changed, so that another thread may read it."""
         self._directory.register(self.banks())
@@ -44,9 +59,18 @@ class Devices:
         return [bank for scanner in self.scanners.values() for bank in scanner.banks()]
 
     def settings(self) -> dict[str, OperatorSettings]:
-        return settings_of(*(bank.view for bank in self.banks()))
+        return settings_of(*(bank.view for bank in self.banks()), places=self._places)
 
-    def restore(self, saved: Mapping[str, OperatorSettings]) -> None:
+    def restore(self, saved: Sequence[SavedLoop]) -> None:
+        carried, self.retired = carry(saved, list(self.config.loops.values()), self._places)
+        self._restore(carried)
+
+    def keep_out_of_auto(self, reason: str) -> None:
+        """For a start at which nobody knows what operators had set."""
+        loops = self.settings().items()
+        self._restore({name: each.held_to(Mode.MANUAL, reason) for name, each in loops})
+
+    def _restore(self, saved: Mapping[str, OperatorSettings]) -> None:
         for scanner in self.scanners.values():
             for bank in scanner.banks():
                 for change in bank.restore(saved):
@@ -70,6 +94,12 @@ class Devices:
         for change in changes:
             scanner.journal.change(replace(change, message=f"{change.message}, {by}"))
         return changes
+
+    async def confirm_owner(self, loop: str, *, quick: bool = False) -> bool:
+        """As `WriteGate.confirm_owner`. Raises `KeyError` for a loop that does not run."""
+        async with self.settled:
+            gate = self.find(loop)[0].gate
+        return await gate.confirm_owner(loop, quick=quick)
 
     async def run(self, duration: float | None) -> None:
         if duration is not None:
@@ -140,6 +170,11 @@ class Devices:
             for name, device in _in_use(config).items()
             if not self._keeps_connection(name, config)
         }
+        digests = {
+            gate: await asyncio.to_thread(digests_of, config.devices[name].spec.loops)
+            for name, scanner in self.scanners.items()
+            if isinstance(gate := scanner.gate, Standby) and self._keeps_connection(name, config)
+        }
         old, new = _assignments(self.config), _assignments(config)
         outputs = {output for output, _ in new.values()}
         ended = {loop for loop, (output, _) in old.items() if output not in outputs}
@@ -152,6 +187,8 @@ class Devices:
             self._handing_over = True
             await self._hand_over(config, fresh, moving)
             self._handing_over = False
+        for standby, new_digests in digests.items():
+            standby.compare_by(new_digests)
         if self._stopping:
             self.stop()
 
@@ -160,7 +197,8 @@ class Devices:
     ) -> None:
         """Whatever gives an output up does so before anything else takes it."""
         devices = _in_use(config)
-        carried = self.settings()
+        places = _places(config)
+        carried = self._carry(config, places, fresh)
         kept = {n: each for n, each in self.scanners.items() if n in devices and n not in fresh}
         leaving = self.scanners.keys() - kept
         for name in leaving:
@@ -175,8 +213,28 @@ class Devices:
             scanner.inherit(carried)
             self._runs[name] = self._tasks.create_task(self._scan(scanner, self._end - now()))
         self.config = config
+        self._places = places
         self.scanners = {name: (kept | fresh)[name] for name in devices}
         self._directory.register(self.banks())
+
+    def _carry(
+        self, config: Config, places: Mapping[str, Place], fresh: Container[str]
+    ) -> dict[str, OperatorSettings]:
+        """The settings of each loop that cannot simply go on from its namesake in its bank."""
+        staying = {
+            spec.name
+            for name, device in config.devices.items()
+            if name in self.scanners and name not in fresh
+            for spec in device.spec.loops
+            if self._places.get(spec.name) == places[spec.name]
+            and not spec.output.inner
+            and self.config.loops[spec.name].design.period == spec.design.period
+            and self.config.loops[spec.name].pv.node == spec.pv.node
+        }
+        before = {name: each for name, each in self.settings().items() if name not in staying}
+        specs = [spec for name, spec in config.loops.items() if name not in staying]
+        carried, self.retired = carry([*saved_loops(before), *self.retired], specs, places)
+        return carried
 
     def _scanner(self, device: Device) -> DeviceScanner:
         journal = Journal(device.spec.name, self._recorder)
@@ -184,7 +242,9 @@ class Devices:
             return DeviceScanner(device.spec, device.link(), journal, self._directory)
         runtime = f"{socket.gethostname()}:{self.config.http.port}"
         session = OwnerSession(self.config.history.url, device.spec.name)
-        standby = Standby(DatabaseLease(runtime, self.config.state, session), journal)
+        lease = DatabaseLease(runtime, self.config.state, session)
+        standby = Standby(lease, journal, self.steptests)
+        standby.compare_by(digests_of(device.spec.loops))
         return DeviceScanner(device.spec, device.link(), standby.journal, self._directory, standby)
 
     async def _scan(self, scanner: DeviceScanner, duration: float | None) -> None:
@@ -197,6 +257,15 @@ class Devices:
 
 def _in_use(config: Config) -> dict[str, Device]:
     return {name: device for name, device in config.devices.items() if device.spec.loops}
+
+
+def _places(config: Config) -> dict[str, Place]:
+    device_of = {
+        spec.name: (name, device.endpoint)
+        for name, device in config.devices.items()
+        for spec in device.spec.loops
+    }
+    return places_of(config.loops.values(), device_of)
 
 
 def _assignments(config: Config) -> dict[str, tuple[Hashable, Hashable]]:

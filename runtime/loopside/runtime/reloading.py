@@ -1,10 +1,12 @@
 """What a new version of the configuration changes."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from loopside.config import Config, load_config, vet
 from loopside.errors import InputError
 from loopside.loops import Change, LoopSpec, OperatorSettings
+from loopside.loops.settings import departures
 
 _FIXED = ("history", "http", "state")
 
@@ -40,11 +42,16 @@ def changes_made(
     for loop, (old, new) in differences.items():
         message = "added" if old is None else "removed" if new is None else f"{old} -> {new}"
         yield Change(loop, "reload", message, old, new)
-        if (was := before.get(loop)) and (now := after.get(loop)):
-            if was.mode not in (was.configured_mode, now.mode):
-                yield Change.of(loop, "mode", was.mode, now.mode)
-            if was.chosen and now.setpoint is not None and now.setpoint != was.setpoint:
-                yield Change.of(loop, "setpoint", was.setpoint, now.setpoint)
+    for loop, now in after.items():
+        was = before.get(loop)
+        if not was or was.place != now.place or now.mode_reason not in (None, was.mode_reason):
+            for change in departures(loop, now):
+                yield replace(change, message=f"carried over: {change.message}")
+        elif was.mode not in (was.configured_mode, now.mode):
+            yield Change.of(loop, "mode", was.mode, now.mode)
+        overruled = was and was.place == now.place and was.chosen and now.setpoint != was.setpoint
+        if was and overruled and now.setpoint is not None:
+            yield Change.of(loop, "setpoint", was.setpoint, now.setpoint)
 
 
 def _listing(settings: dict[str, object], keys: list[str]) -> str:

@@ -27,7 +27,8 @@ from loopside.runtime.single_loop import only_one_loop
 from loopside.runtime.state_saver import StateSaver
 from loopside.runtime.systemd import Notifier
 from loopside.scan import DeviceScanner, Event, log_event
-from loopside.steptest import Request, StepTests
+from loopside.state_folder import DamagedFileError
+from loopside.steptest import Request
 
 log = logging.getLogger("loopside")
 
@@ -61,7 +62,7 @@ class Runtime:
         self._devices = Devices(config.without_lines(), self.history)
         self._saved = SavedState(config.state.loops)
         self._saver = StateSaver(self._devices, self._saved)
-        self._steptests = StepTests(self._devices, config.state.steptests)
+        self._steptests = self._devices.steptests
         self._assessor = Assessor(self._devices, self.history)
         self._systemd = Notifier(lambda: self.scanners)
         self._reloading = asyncio.Lock()
@@ -85,22 +86,35 @@ class Runtime:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as resources:
             token = resources.enter_context(claimed(self.config))
-            saved = self._saved.load() if self._warm else {}
             http = self.config.http
             resources.callback(self.past.close)
             resources.enter_context(HttpServer(self, token, http.host, http.port, http.hosts))
             resources.enter_context(self.history)
             self._note("started", f"loopside {version('loopside')} runs {self.config.path}")
-            self._devices.restore(saved)
+            self._resume()
             if self._only is None:
                 resources.enter_context(self._assessor)
-            self._steptests.resume(keep_others=self._only is not None)
             try:
                 publish_address(self.config, self.instance)
             except OSError as error:
                 log.warning("status and set may not find this runtime: %s", error)
             self._resources = resources.pop_all()
         return self
+
+    def _resume(self) -> None:
+        """Go on from the saved state. A damaged file costs only what it held."""
+        try:
+            self._devices.restore(self._saved.load() if self._warm else [])
+        except DamagedFileError as damage:
+            effect = "No loop starts in auto: check each set point, and give each loop its mode."
+            self._note("state", f"{damage}. {effect}", abnormal=True)
+            self._devices.keep_out_of_auto("the saved modes and set points were lost")
+        try:
+            warnings = self._steptests.resume(keep_others=self._only is not None)
+        except DamagedFileError as damage:
+            warnings = [f"{damage}. A step test may have left an output moved: check the outputs."]
+        for warning in warnings:
+            self._note("steptest", warning, abnormal=True)
 
     def __exit__(self, *_: object) -> None:
         with self._resources:
@@ -143,6 +157,7 @@ class Runtime:
         """From any thread."""
 
         async def start() -> dict[str, Any]:
+            await self._devices.confirm_owner(loop, quick=dry_run)
             if self._reloading.locked():
                 raise InputError("the runtime is reloading. Try again.")
             return self._steptests.start(loop, wanted, by, dry_run=dry_run)
@@ -175,24 +190,30 @@ class Runtime:
 
     async def _command(self, loop: str, command: Command, by: str) -> Outcome:
         self._refuse_if_only_testing()
+        await self._devices.confirm_owner(loop, quick=True)
         async with self._devices.settled:
             changes = self._devices.operate(loop, command, by)
             gate = self._devices.find(loop)[0].gate
         await self._saver.save()
-        return Outcome(changes, self._saved.failure or (_NOT_SHARED if gate.isolated else None))
+        try:
+            shared = await gate.confirm_owner(loop)
+        except InputError as refusal:
+            self._note("standby", f"{loop}: a change {by} may not have taken effect", abnormal=True)
+            raise InputError(f"{refusal} The change may not have taken effect.") from None
+        return Outcome(changes, self._saved.failure or (None if shared else _NOT_SHARED))
 
     async def _reload(self, by: str) -> Outcome:
         self._refuse_if_only_testing()
         try:
             async with self._reloading:
                 config, differences = await asyncio.to_thread(read_again, self.config)
-                before = self._devices.settings() if differences else {}
+                before = self._devices.settings()
                 await self._devices.reconfigure(config)
         except InputError as refusal:
             first = str(refusal).splitlines()[0]
             self._note("reload", f"reload refused, nothing changed: {first}", abnormal=True)
             raise
-        after = self._devices.settings() if differences else {}
+        after = self._devices.settings()
         changes = list(changes_made(differences, before, after))
         for change in changes:
             log_event(Event(time.time(), **vars(change)), self.history)

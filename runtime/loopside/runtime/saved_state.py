@@ -1,14 +1,23 @@
 """Modes and set points on disk, for a warm restart."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
-from loopside.errors import InputError
-from loopside.loops.settings import OperatorSettings, decode, encode
-from loopside.state_folder import save_atomically
+from pydantic import BaseModel
+
+from loopside.loops import OperatorSettings
+from loopside.loops.matching import SavedLoop, saved_loops
+from loopside.state_folder import DamagedFileError, save_atomically
 
 log = logging.getLogger("loopside")
+
+
+class _File(BaseModel):
+    version: Literal[1]
+    loops: Mapping[str, OperatorSettings]
+    retired: Sequence[SavedLoop] = ()
 
 
 class SavedState:
@@ -17,24 +26,22 @@ class SavedState:
         self.failure: str | None = None
         """Why the last save failed, if it did."""
 
-    def load(self) -> Mapping[str, OperatorSettings]:
-        """A file that cannot be read is refused: a loop left in manual must not start in auto."""
-        cure = "Delete it to start from the configuration's modes and set points."
+    def load(self) -> list[SavedLoop]:
+        """Raises `DamagedFileError`."""
         try:
-            return decode(self._path.read_bytes())
+            file = _File.model_validate_json(self._path.read_bytes())
         except FileNotFoundError:
-            return {}
-        except OSError as error:
-            raise InputError(f"{self._path}: cannot be read ({error.strerror}). {cure}") from None
-        except ValueError:
-            fault = "is damaged, or is from a newer loopside"
-            raise InputError(f"{self._path}: {fault}. {cure}") from None
+            return []
+        except (OSError, ValueError) as error:
+            raise DamagedFileError.keeping(self._path, error) from None
+        return [*saved_loops(file.loops), *file.retired]
 
-    def save(self, loops: Mapping[str, OperatorSettings]) -> None:
+    def save(self, loops: Mapping[str, OperatorSettings], retired: Sequence[SavedLoop]) -> None:
         """It blocks. A failure is logged once, and control goes on."""
         before = self.failure
+        text = _File(version=1, loops=loops, retired=retired).model_dump_json(indent=1)
         try:
-            save_atomically(self._path, encode(loops))
+            save_atomically(self._path, text)
             self.failure = None
         except OSError as error:
             self.failure = (

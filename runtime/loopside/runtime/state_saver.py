@@ -36,7 +36,7 @@ class StateSaver:
             for name, each in self._devices.settings().items()
         }
         async with self._saving:
-            await asyncio.to_thread(self._saved.save, chosen)
+            await asyncio.to_thread(self._saved.save, chosen, self._devices.retired)
 
     async def _watch(self) -> None:
         while True:
@@ -50,5 +50,6 @@ class StateSaver:
                 if now == self._on_disk and not self._saved.failure:
                     return
                 settings = self._devices.settings()
-            await asyncio.to_thread(self._saved.save, settings)
+                retired = self._devices.retired
+            await asyncio.to_thread(self._saved.save, settings, retired)
             self._on_disk = now

@@ -112,16 +112,17 @@ class DeviceScanner:
     async def reconfigure(self, spec: DeviceSpec, carried: Mapping[str, OperatorSettings]) -> None:
         """Take on new loops for the same connection. The others miss no scan and feel no bump.
 
-        `carried` has the modes and set points of loops that come from elsewhere. First `release`
-        each loop whose output passes to another period.
+        `carried` has the modes and set points of all but the loops that keep their name, output
+        and period. First `release` each loop whose output passes to another period.
         """
         before = {group.period: group for group in self.groups}
-        carried = {**carried, **self.settings()}
         for period, specs, fastest in _by_period(spec):
             group = before.pop(period, None)
             if not (group and group.loops.runs(specs, fastest)):
                 loops = await asyncio.to_thread(BoundLoops, specs, spec, self._directory, fastest)
                 await self._install(group or ScanGroup(loops, period, self), loops, carried)
+            elif carried:
+                group.bank.restore(carried)
         self.spec = spec
         self.groups = tuple(group for group in self.groups if group not in before.values())
         for group in before.values():
@@ -142,7 +143,6 @@ class DeviceScanner:
             if old is not loops:
                 loops.bank.copy_state_from(old.bank)
                 loops.counters.copy_state_from(old.counters)
-                carried = {name: each for name, each in carried.items() if name not in old.bank.row}
             loops.bank.restore(carried)
             self._directory.replace(old.bank, loops.bank)
             group.loops = loops

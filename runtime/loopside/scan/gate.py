@@ -69,6 +69,19 @@ class WriteGate:
     def require_owner(self, loop: str) -> None:
         """Raises `InputError` unless this runtime may take a command for the loop."""
 
+    async def confirm_owner(self, loop: str, *, quick: bool = False) -> bool:
+        """As `require_owner`, on news from after this call. It may take some seconds.
+
+        False if another runtime that took over would not know of our changes. A `quick` check
+        is for before a change, and lets a fresh heartbeat or lock do.
+        """
+        return True
+
+    @property
+    def shared(self) -> bool:
+        """True if other runtimes can read all that `publish` has given them."""
+        return True
+
     def publish(self) -> None:
         """An operator has changed a loop."""
 

@@ -2,20 +2,22 @@
 
 import asyncio
 import contextlib
+import logging
 import math
 import threading
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 from loopside.errors import RunError
 from loopside.escaping import for_terminal
 from loopside.history.owners import IDLE_LIMIT, OwnerRow, OwnerSession
-from loopside.loops import OperatorSettings
-from loopside.loops.settings import decode, encode
 from loopside.standby.lease import LeaseRequest, OwnerState, Report
-from loopside.state_folder import StateFolder, save_atomically
+from loopside.standby.shared_copy import SharedCopy, decode, encode
+from loopside.state_folder import DamagedFileError, StateFolder, save_atomically
+
+log = logging.getLogger("loopside")
 
 PING_EVERY = 0.2
 RETRY_EVERY = 0.5
@@ -46,15 +48,18 @@ class DatabaseLease:
         self._wake = threading.Event()
         self._closing = self._held = self._has_read = False
         self._row: OwnerRow | None = None
-        self._published: Mapping[str, OperatorSettings] | None = None
+        self._published: SharedCopy | None = None
         self._run_id = uuid.uuid4().hex
         """Begins each revision that we write."""
 
     def ask(self, request: LeaseRequest) -> None:
         before, self._request = self._request, request
         newly_wanted = before.lock_until == -math.inf < request.lock_until
-        if newly_wanted or request.settings is not before.settings:
-            self._wake.set()
+        if newly_wanted or request.copy is not before.copy:
+            self.hurry()
+
+    def hurry(self) -> None:
+        self._wake.set()
 
     def open(self) -> None:
         self._thread.start()
@@ -99,14 +104,17 @@ class DatabaseLease:
         asked = self._clock()
         owner_state = self._read()
         self._publish(owner_state)
-        self.report = Report(asked + BELIEVED_FOR if self._held else -math.inf, None, owner_state)
+        held_until = asked + BELIEVED_FOR if self._held else -math.inf
+        shared = self._published if self._row and self._is_ours(self._row) else None
+        self.report = Report(held_until, None, owner_state, asked, shared)
 
     def _read(self) -> OwnerState | None:
         row = self._session.read(self._row)
         owner_state = self.report.owner_state
         if row and row is not self._row and not self._is_ours(row):
+            may_be_ours = row.owner == self.runtime and not self._has_read
             try:
-                owner_state = OwnerState(for_terminal(row.owner), decode(row.loops))
+                owner_state = OwnerState(for_terminal(row.owner), decode(row.loops), may_be_ours)
             except ValueError:
                 raise RunError(
                     f"the modes that {row.owner} left in the table owners are damaged, or are "
@@ -126,22 +134,26 @@ class DatabaseLease:
         """It takes the lock to replace another's row, but not to bring our own up to date."""
         request = self._request
         row = self._row
-        if request.settings is None or request.heard is not owner_state:
+        if request.copy is None or request.heard is not owner_state:
             return
         ours = row is not None and self._is_ours(row)
-        if (request.settings is not self._published) if ours else self._held:
+        if (request.copy is not self._published) if ours else self._held:
             revision = self._run_id + uuid.uuid4().hex
-            new = OwnerRow(self.runtime, self._identity, revision, encode(request.settings))
+            new = OwnerRow(self.runtime, self._identity, revision, encode(request.copy))
             if self._session.write(new, over=row):
                 self._row = new
-                self._published = request.settings
+                self._published = request.copy
 
 
 def identity(state: StateFolder) -> str:
     """A random name that lasts as long as the state folder. With no disk, it lasts for this run."""
     with _naming:
-        with contextlib.suppress(OSError, ValueError):
+        try:
             return uuid.UUID(state.identity.read_text(encoding="ascii").strip()).hex
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError) as error:
+            log.warning("%s. A new one is made.", DamagedFileError.keeping(state.identity, error))
         name = uuid.uuid4().hex
         with contextlib.suppress(OSError):
             save_atomically(state.identity, name + "\n")

@@ -1,12 +1,11 @@
 """What a standby needs from the database that runtimes share."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from loopside.loops import OperatorSettings
 from loopside.standby.ownership import Lock
+from loopside.standby.shared_copy import SharedCopy
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +13,9 @@ class OwnerState:
     """What another runtime published as the device's owner."""
 
     owner: str
-    settings: Mapping[str, OperatorSettings]
+    copy: SharedCopy
+    may_be_ours: bool = False
+    """True if it has our name, but not our `identity`: that file may have been lost."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Report:
     """Why the database cannot be used, if it cannot."""
     owner_state: OwnerState | None = None
     """The last that another runtime published. It is the same object until there is a new one."""
+    checked_at: float = -math.inf
+    """When the last read began that was answered."""
+    shared: SharedCopy | None = None
+    """Our own copy, if the database then held it."""
 
     def lock(self, now: float) -> Lock:
         if now < self.held_until:
@@ -37,8 +42,8 @@ class Report:
 @dataclass(frozen=True)
 class LeaseRequest:
     lock_until: float = -math.inf
-    settings: Mapping[str, OperatorSettings] | None = None
-    """To be published. Only an owner gives them."""
+    copy: SharedCopy | None = None
+    """To be published. Only an owner gives one."""
     heard: OwnerState | None = None
     """Nothing is published over a newer state than this."""
 
@@ -54,6 +59,9 @@ class Lease(Protocol):
     def report(self) -> Report: ...
 
     def ask(self, request: LeaseRequest) -> None: ...
+
+    def hurry(self) -> None:
+        """Bring a new report soon."""
 
     def open(self) -> None: ...
 

@@ -5,24 +5,46 @@ import contextlib
 import math
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
+from pydantic import JsonValue
 
 from loopside.arrays import Floats, Ints
 from loopside.errors import InputError
-from loopside.loops import LoopBank, OperatorSettings, settings_of
+from loopside.escaping import for_terminal
+from loopside.loops import LoopBank, settings_of
+from loopside.loops.settings import departures
 from loopside.scan import HeartbeatReading, Journal, LinkError, Write, WriteGate
 from loopside.scan.grid import now
+from loopside.standby.following import Comparison, follow
 from loopside.standby.journal import StandbyJournal
 from loopside.standby.lease import Lease, LeaseRequest, OwnerState
 from loopside.standby.ownership import Lock, Ownership, Right, takeover_time
+from loopside.standby.shared_copy import RELEASE, SharedCopy
 
 FEWEST_COUNTS = 2**15 - 1
 """With fewer, two runtimes could too easily take each other's heartbeat for their own."""
 
+# Seconds, for the check that a command has reached the owner.
+TAKEOVER_SHOWS_WITHIN = 1.25
+"""A runtime counts on its lock for a second, and publishes as soon as it has taken over."""
+DATABASE_WAIT = 2.0
+CONFIRM_WITHIN = 5.0
+_CONFIRM_EVERY = 0.01
+
+
+class StepTests(Protocol):
+    def unfinished(self, device: str) -> Mapping[str, JsonValue]:
+        """By loop, what the device's next owner would have to undo."""
+
+    def take_over(self, loop: str | None, unfinished: JsonValue) -> str | None:
+        """Undo the last owner's test of what is our `loop`. Returns a warning if we cannot."""
+
 
 class Standby(WriteGate):
-    def __init__(self, lease: Lease, journal: Journal) -> None:
+    def __init__(self, lease: Lease, journal: Journal, steptests: StepTests) -> None:
+        self._steptests = steptests
         self._lease = lease
         self._plain_journal = journal
         self.journal = StandbyJournal(journal, lease.runtime, lambda: self.owner)
@@ -34,7 +56,12 @@ class Standby(WriteGate):
         self._highest = math.nan
         self._heard: OwnerState | None = None
         self._followed: OwnerState | None = None
-        self._published: Mapping[str, OperatorSettings] | None = None
+        self._comparison = Comparison({}, ())
+        self._published: SharedCopy | None = None
+        self._digests: Mapping[str, int] = {}
+        self._observed_at = -math.inf
+        self._watching_since = math.inf
+        """Since then we have not been frozen."""
         self._fingerprints: list[object] = []
         self._failure: str | None = None
         self._held_back = False
@@ -60,7 +87,15 @@ class Standby(WriteGate):
             return "writing nothing, without the lock or a heartbeat" if self._held_back else None
         if failure := self._lease.report.failure:
             return f"it cannot take over without the database ({failure})"
-        return None if self._ownership.rival else "no runtime is known to own it yet"
+        return self._mismatch if self._ownership.rival else "no runtime is known to own it yet"
+
+    @property
+    def _mismatch(self) -> str | None:
+        if not (differences := self._comparison.differences):
+            return None
+        more = f", and {len(differences) - 3} more" if differences[3:] else ""
+        listed = for_terminal("; ".join(differences[:3]))
+        return f"its file differs from its owner's: {listed}{more}"
 
     @property
     def isolated(self) -> bool:
@@ -73,6 +108,7 @@ class Standby(WriteGate):
         try:
             yield
         finally:
+            self.publish()  # a step test may have ended on the last scan
             await self._lease.close()
 
     def check_heartbeat(self, highest: float) -> str | None:
@@ -86,6 +122,9 @@ class Standby(WriteGate):
         time = heartbeat.answered
         self._announce_database(report.failure)
         was_owner = self.owner
+        if time - self._observed_at >= ownership.timeout:
+            self._watching_since = time
+        self._observed_at = time
         self._highest = heartbeat.highest
         ownership.timeout = takeover_time(heartbeat.period)
         count = heartbeat.count if self._highest >= FEWEST_COUNTS else math.nan
@@ -118,18 +157,69 @@ class Standby(WriteGate):
             return None
 
     def require_owner(self, loop: str) -> None:
+        device = self.journal.device
         if not self.owner:
             name = self.status["owner"]
             cure = f"Ask its owner, {name}." if name else "It has no known owner yet. Try again."
-            device = self.journal.device
             raise InputError(f"{loop}: this runtime stands by for the device {device}. {cure}")
+        if (news := self._lease.report.owner_state) and news is not self._heard:
+            raise InputError(f"{loop}: {news.owner} has taken the device {device} over. Ask there.")
+
+    async def confirm_owner(self, loop: str, *, quick: bool = False) -> bool:
+        """A runtime that was frozen believes that it is the owner until it has looked again."""
+        self.require_owner(loop)
+        if quick and self._right() is Right.EVERYTHING:
+            return self.shared
+        asked = now()
+        self._lease.hurry()
+        # Waits are counted, not timed, so that a freeze among them uses none up.
+        for waits in range(round(CONFIRM_WITHIN / _CONFIRM_EVERY)):
+            await asyncio.sleep(_CONFIRM_EVERY)
+            self.require_owner(loop)
+            report = self._lease.report
+            notice = 0.0 if report.lock(now()) is Lock.HELD else TAKEOVER_SHOWS_WITHIN
+            if self.shared and report.checked_at >= asked + notice:
+                return True
+            no_database = report.failure or waits * _CONFIRM_EVERY > DATABASE_WAIT
+            if no_database and self._sees_no_takeover():
+                return False
+        raise InputError(
+            f"{loop}: this runtime cannot tell whether it still owns the device "
+            f"{self.journal.device}. See `loopside status`, and try again."
+        )
+
+    def _sees_no_takeover(self) -> bool:
+        """Our heartbeat moves, or we have watched for longer than a standby would have waited."""
+        timeout = self._ownership.timeout
+        beating = self._ownership.right(Lock.NOT_HELD, now()) is Right.EVERYTHING
+        watching = now() - self._observed_at < timeout
+        return beating or (watching and now() - self._watching_since > 2 * timeout)
+
+    @property
+    def shared(self) -> bool:
+        return self._published is not None and self._lease.report.shared is self._published
 
     def publish(self) -> None:
-        """Tell the lease what we want, with the modes and set points if we own them."""
-        if self.owner and self._changed():
-            self._published = settings_of(*(bank.view for bank in self._banks()))
+        """Tell the lease what we want, with all that a next owner needs if we are the owner."""
+        if self.owner:
+            restores = self._steptests.unfinished(self.journal.device)
+            if self._changed() or not self._published:
+                self._published = SharedCopy(
+                    version=1,
+                    loops=settings_of(*(bank.view for bank in self._banks())),
+                    restores=restores,
+                    digests=self._digests,
+                    release=RELEASE,
+                )
+            elif restores != self._published.restores:
+                self._published = replace(self._published, restores=restores)
         until = self._ownership.wants_lock_until
         self._lease.ask(LeaseRequest(until, self._published, self._heard))
+
+    def compare_by(self, digests: Mapping[str, int]) -> None:
+        """Take the `digests_of` the device's loops, by which runtimes see that they differ."""
+        self._digests = digests
+        self._fingerprints = []
 
     def stop(self) -> None:
         """A runtime that is stopping takes nothing over."""
@@ -147,8 +237,11 @@ class Standby(WriteGate):
         if news:
             self._followed = self._heard
         if self._followed and (self._changed() or news):  # a reload may have added loops
-            for bank in self._banks():
-                follow(bank, self._followed.settings)
+            before = self._mismatch
+            self._comparison = follow(self._banks(), self._followed, self._digests)
+            if (mismatch := self._mismatch) != before:
+                message = mismatch or "its file agrees with its owner's again"
+                self.journal.note("mismatch", message, abnormal=bool(mismatch))
         if self._ownership.rival:
             for driver in (driver for bank in self._banks() for driver in bank.drivers.values()):
                 driver.end("another runtime owns the device")
@@ -156,12 +249,26 @@ class Standby(WriteGate):
     def _take_over(self, lock: Lock) -> None:
         origin = f" from {self._followed.owner}" if self._followed else ""
         how = "" if lock is Lock.HELD else ", as its last owner, without the database"
+        restores = self._followed.copy.restores if self._followed else {}
+        our_names = self._comparison.our_names
         self._followed = None
+        self._comparison = Comparison({}, ())
         self._fingerprints = []
         for bank in self._banks():
             bank.change_owner()
         message = f"{self._lease.runtime} takes the device over{origin}{how}"
         self._plain_journal.note("owner", message, abnormal=bool(origin or how))
+        self._announce_doubts()
+        for name, unfinished in restores.items():
+            if warning := self._steptests.take_over(our_names.get(name), unfinished):
+                self._plain_journal.note("steptest", warning, abnormal=True)
+
+    def _announce_doubts(self) -> None:
+        views = [bank.view for bank in self._banks() if bank.view.mode_reasons]
+        for name, settings in settings_of(*views).items():
+            for change in departures(name, settings):
+                if change.abnormal:
+                    self._plain_journal.change(change)
 
     def _step_down(self) -> None:
         rival = self._ownership.rival
@@ -183,23 +290,3 @@ class Standby(WriteGate):
         elif self._failure and not failure:
             self.journal.note("lock", "the database's lock is within reach again")
         self._failure = failure
-
-
-def follow(bank: LoopBank, owners: Mapping[str, OperatorSettings]) -> None:
-    """Take the owner's settings, though its file may be older or newer than ours.
-
-    Neither file then puts a loop further into service than its owner has it, or overrules a set
-    point that an operator gave.
-    """
-    agreed = {}
-    for spec in bank.specs:
-        if theirs := owners.get(spec.name):
-            ours = theirs.mode if theirs.configured_mode == spec.mode else spec.mode
-            setpoint = spec.setpoint if theirs.chosen else theirs.configured_setpoint
-            agreed[spec.name] = replace(
-                theirs,
-                mode=max(ours, theirs.mode),
-                configured_mode=spec.mode,
-                configured_setpoint=setpoint,
-            )
-    bank.restore(agreed)

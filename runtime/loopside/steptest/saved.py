@@ -8,10 +8,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, FiniteFloat, ValidationError
+from pydantic import AwareDatetime, BaseModel, FiniteFloat
 
-from loopside.errors import InputError
-from loopside.state_folder import save_atomically
+from loopside.state_folder import DamagedFileError, save_atomically
 from loopside.steptest.restore import PendingRestore, Restore
 
 _MINUTE = 60
@@ -51,15 +50,13 @@ class _File(BaseModel):
 
 
 def load_restores(path: Path) -> list[SavedRestore]:
-    cure = "A step test may have left its output in force: check the outputs, then delete it."
+    """Raises `DamagedFileError`."""
     try:
         return _File.model_validate_json(path.read_bytes()).owed
     except FileNotFoundError:
         return []
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). {cure}") from None
-    except ValidationError:
-        raise InputError(f"{path}: is damaged, or is from a newer loopside. {cure}") from None
+    except (OSError, ValueError) as error:
+        raise DamagedFileError.keeping(path, error) from None
 
 
 def save_restores(path: Path, entries: Sequence[SavedRestore]) -> None:

@@ -2,13 +2,15 @@
 
 import asyncio
 import contextlib
-import logging
 import math
 import uuid
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
+
+from pydantic import JsonValue, ValidationError
 
 from loopside.errors import InputError
 from loopside.loops import BankView, Change, Fault, Mode
@@ -17,12 +19,11 @@ from loopside.steptest.plan import Plan, Request, make_plan
 from loopside.steptest.saved import SavedRestore, load_restores, save_restores
 from loopside.steptest.steptest import Phase, StepTest
 
-log = logging.getLogger("loopside")
-
 SAVE_EVERY = 0.1
 ROWS_AT_ONCE = 500
 """Few enough that copying them delays no scan."""
 ENDED_KEPT = 8
+_NOT_SHARED = "the database is out of reach, so a standby could not undo the test"
 
 
 class Loops(Protocol):
@@ -43,36 +44,68 @@ class StepTests:
         self._loops = loops
         self._path = path
         self._tests: dict[str, StepTest] = {}
+        self._devices: WeakKeyDictionary[StepTest, str] = WeakKeyDictionary()
+        self._outputs: WeakKeyDictionary[StepTest, str] = WeakKeyDictionary()
         self._others: list[SavedRestore] = []
-        self._on_disk: list[SavedRestore] = []
+        self._on_disk: list[SavedRestore] | None = []
+        """None for a damaged file."""
         self._closed = False
 
     @property
     def running(self) -> list[StepTest]:
         return [test for test in self._tests.values() if test.phase != Phase.ENDED]
 
-    def resume(self, *, keep_others: bool) -> None:
-        """Put back what an earlier runtime left. Other loops' entries are dropped, unless kept."""
-        self._on_disk = load_restores(self._path)
-        loops = {self._loops.output_id(name): name for name in self._loops.names if self._on_disk}
-        for saved in self._on_disk:
+    def resume(self, *, keep_others: bool) -> list[str]:
+        """Put back what an earlier runtime left. Raises `DamagedFileError`.
+
+        Other loops' entries are dropped, unless kept. Returns a warning for each that is dropped.
+        """
+        self._on_disk = None
+        self._on_disk = entries = load_restores(self._path)
+        loops = {self._loops.output_id(name): name for name in self._loops.names if entries}
+        warnings = []
+        for saved in entries:
             if name := loops.get(saved.output):
-                scanner, group = self._loops.find(name)
-                spec = group.bank.specs[group.bank.row[name]]
-                self._add(StepTest.resume(spec, saved.pending, scanner.spec.time_scale, saved.age))
+                self._resume(name, saved, "the last runtime ended in mid-test")
             elif keep_others:
                 self._others.append(saved)
             else:
-                log.warning(
-                    "%s: a step test may have left its output away from %g, and no loop moves "
-                    "that output any more. Put it back by hand.",
-                    *(saved.loop, saved.origin),
-                )
+                warnings.append(_left_moved(saved))
+        return warnings
+
+    def unfinished(self, device: str) -> dict[str, JsonValue]:
+        """By loop, what a device's next owner would have to undo."""
+        return {
+            saved.loop: saved.model_dump(mode="json")
+            for test, saved in self._pending().items()
+            if self._devices[test] == device
+        }
+
+    def take_over(self, loop: str | None, unfinished: JsonValue) -> str | None:
+        """Undo the last owner's test of what is our `loop`. Returns a warning if we cannot."""
+        try:
+            saved = SavedRestore.model_validate(unfinished)
+        except ValidationError:
+            return "the record of the last owner's step test cannot be read: check the outputs"
+        if loop is None:
+            return _left_moved(saved)
+        for test in self.running:
+            if test.spec.name == loop:
+                test.end("another runtime has tested the loop since")
+        self._resume(loop, saved, "the device's last owner lost it in mid-test")
+        return None
+
+    def _resume(self, loop: str, saved: SavedRestore, reason: str) -> None:
+        scanner, group = self._loops.find(loop)
+        spec = group.bank.specs[group.bank.row[loop]]
+        self._add(StepTest.resume(spec, saved.pending, scanner.spec.time_scale, saved.age, reason))
 
     def start(self, loop: str, wanted: Request, by: str, *, dry_run: bool) -> dict[str, Any]:
         """Raises `KeyError` for a loop that does not run, and `InputError` for a refusal."""
         scanner, group = self._loops.find(loop)
         scanner.gate.require_owner(loop)
+        if scanner.gate.isolated:
+            raise InputError(f"{loop}: {_NOT_SHARED}. Try again once it is back.")
         view = group.view
         row = group.bank.row[loop]
         if self._closed or view.stopped[row]:
@@ -138,12 +171,16 @@ class StepTests:
             await self._save()
         await self._save()
 
+    def _pending(self) -> dict[StepTest, SavedRestore]:
+        return {
+            test: SavedRestore.of(test.spec.name, self._outputs[test], test.restore)
+            for test in self.running
+            if test.restore
+        }
+
     async def _save(self) -> None:
-        pending = {test: test.restore for test in self.running if test.restore}
-        entries = self._others + [
-            SavedRestore.of(test.spec.name, self._loops.output_id(test.spec.name), restore)
-            for test, restore in pending.items()
-        ]
+        pending = self._pending()
+        entries = self._others + list(pending.values())
         try:
             if entries != self._on_disk:
                 await asyncio.to_thread(save_restores, self._path, entries)
@@ -153,16 +190,34 @@ class StepTests:
             return
         self._on_disk = entries
         for test in pending:
-            test.saved = True
+            if not test.saved and test.phase < Phase.RESTORING:
+                self._share(test)
+
+    def _share(self, test: StepTest) -> None:
+        gate = self._loops.find(test.spec.name)[0].gate
+        gate.publish()
+        test.saved = gate.shared
+        if gate.isolated and not test.saved:
+            test.abort(_NOT_SHARED)
 
     def _add(self, test: StepTest) -> str:
-        self._loops.find(test.spec.name)[1].bank.attach(test.spec.name, test)
+        scanner, group = self._loops.find(test.spec.name)
+        group.bank.attach(test.spec.name, test)
+        self._devices[test] = scanner.spec.name
+        self._outputs[test] = self._loops.output_id(test.spec.name)
         ended = [name for name, each in self._tests.items() if each.phase == Phase.ENDED]
         for name in ended[:-ENDED_KEPT]:
             del self._tests[name]
         name = uuid.uuid4().hex
         self._tests[name] = test
         return name
+
+
+def _left_moved(saved: SavedRestore) -> str:
+    return (
+        f"{saved.loop}: a step test may have left its output away from {saved.origin:g}, and no "
+        "loop here is sure to move that output. Put it back by hand."
+    )
 
 
 def _preview(view: BankView, row: int, plan: Plan) -> dict[str, Any]:

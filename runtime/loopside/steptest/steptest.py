@@ -43,7 +43,7 @@ class StepTest:
         self.time = 0.0
         """Since the baseline began."""
         self.saved = False
-        """Set this once `restore` would outlast a crash. Until then the output is not moved."""
+        """Set this once `restore` would outlast a crash or a takeover. No move comes before."""
         self.completed = False
         self.reason: str | None = None
         """Why the moves ended."""
@@ -58,12 +58,16 @@ class StepTest:
         self._response = Response()
         self._unrenewed = self._unechoed = self._waited = self._began = self._moved = 0.0
         self._moved_at = 0
+        self._just_resumed = False
 
     @classmethod
-    def resume(cls, spec: LoopSpec, pending: PendingRestore, time_scale: float, age: float) -> Self:
+    def resume(
+        cls, spec: LoopSpec, pending: PendingRestore, time_scale: float, age: float, reason: str
+    ) -> Self:
         test = cls(spec, None, time_scale)
         test.restore = Restore(pending, spec.output, time_scale, age)
-        test.abort("the last runtime ended in mid-test")
+        test._just_resumed = True
+        test.abort(reason)
         return test
 
     @property
@@ -117,6 +121,10 @@ class StepTest:
             self.wants_permit = False
             self.end("the output was not moved", restored=True)
             return math.nan
+        first = self._just_resumed
+        self._just_resumed = False
+        if first and self.spec.output.readback and not now.command_read:
+            return math.nan  # it was resumed after this scan's Read was sent
         demand = restore.step(now, elapsed)
         self.wants_permit = restore.wants_permit
         if restore.outcome:
