@@ -9,6 +9,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from loopside import workers
 from support import forked
 from support.scheduling import Scheduling, position
 
@@ -67,3 +68,9 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped, but LOOPSIDE_NO_SKIP is set: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def _own_record_of_workers():
+    """The record is the whole process's, so one test's failures would show in the next."""
+    workers._workers.clear()

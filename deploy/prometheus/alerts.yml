@@ -10,6 +10,20 @@ groups:
         annotations:
           summary: "The runtime at {{ $labels.instance }} does not answer."
 
+      - alert: LoopsideWorkerDown
+        expr: loopside_worker_up == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.worker }} keeps failing in the runtime at {{ $labels.instance }}."
+
+      - alert: LoopsideWorkerRestarted
+        expr: increase(loopside_worker_failures_total[15m]) > 0 and loopside_worker_up == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.worker }} failed in the runtime at {{ $labels.instance }}."
+
       - alert: LoopsideDeviceDisconnected
         expr: loopside_device_connected == 0
         for: 30s

@@ -164,3 +164,19 @@ tests:
         exp_samples:
           - {labels: '{alertname="LoopsideHistoryBacklog", instance="behind"}', value: 1}
           - {labels: '{alertname="LoopsideHistoryLosingRows", instance="full"}', value: 1}
+
+  - name: a worker that keeps failing is down, and one that failed once was restarted
+    interval: 1m
+    input_series:
+      - {series: 'loopside_worker_up{worker="lease"}', values: 1x5 0x4}
+      - {series: 'loopside_worker_failures_total{worker="lease"}', values: 0x5 2+2x4}
+      - {series: 'loopside_worker_up{worker="history"}', values: 1x10}
+      - {series: 'loopside_worker_failures_total{worker="history"}', values: 0x5 1x4}
+      - {series: 'loopside_worker_up{worker="log"}', values: 1x10}
+      - {series: 'loopside_worker_failures_total{worker="log"}', values: 3x10}
+    promql_expr_test:
+      - expr: count by (alertname, worker) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="LoopsideWorkerDown", worker="lease"}', value: 1}
+          - {labels: '{alertname="LoopsideWorkerRestarted", worker="history"}', value: 1}

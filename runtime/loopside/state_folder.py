@@ -51,6 +51,15 @@ class StateFolder:
     def spool(self) -> Path:
         return self.path / "spool"
 
+    @property
+    def id(self) -> str | None:
+        """The same for every path that leads to this folder. It needs nothing to be written."""
+        try:
+            found = self.path.stat()
+        except OSError:
+            return None
+        return f"{found.st_dev:x}-{found.st_ino:x}"
+
     def read_token(self) -> str:
         return decode(read_bounded(self.token)).strip()
 

@@ -17,6 +17,7 @@ from loopside.control import Model, PidSettings
 from loopside.loops import OutputSpec
 from loopside.monitor.health import GRACE
 from loopside.runtime.systemd import Notifier
+from loopside.workers import worker
 from support.fake_plc import FakePlc, in_simulated_time, later, now, scanner_on
 from support.processes import CHECKOUT, wait_for
 from support.rig import loop
@@ -216,3 +217,13 @@ def test_the_shipped_example_gets_ready_reloads_and_stops_as_the_unit_expects(
         runtime.stop()
     assert "STOPPING" in systemd.receive().messages[-1][1]
     assert [file.name for file in etc.iterdir()] == ["loops.yaml"]
+
+
+@pytest.mark.parametrize("essential", [True, False])
+def test_only_a_worker_that_control_needs_starves_the_watchdog(systemd, essential):
+    def fail():
+        worker("saver", essential=essential).failed(OSError("a bug"), now())
+
+    systemd.watch([device()[1]], 20, (10.2, fail), (11.2, fail))
+    assert systemd.times("WATCHDOG")[-1] == pytest.approx(11 if essential else 20, abs=1.1)
+    assert systemd.values("STATUS")[-2] == "saver: keeps failing (OSError: a bug)"

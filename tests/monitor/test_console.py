@@ -54,6 +54,8 @@ def runtime():
         scanners=[running, stopped],
         assessments={"sticky": found(0.3), "stickier": found(0.9), "calm": Assessment()},
         history=SimpleNamespace(backlog=0, lost=0),
+        storage_problems=[],
+        folder_id=None,
         instance="1",
         now=running.groups[0].finished,
     )

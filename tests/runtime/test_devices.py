@@ -12,7 +12,8 @@ import yaml
 
 from loopside.config import Device, load_config
 from loopside.errors import InputError
-from loopside.loops import Command, Mode
+from loopside.loops import Command, Mode, State
+from loopside.monitor.health import failing_workers
 from loopside.runtime.devices import Devices
 from support.fake_plc import FakePlc, Tape, in_simulated_time, now
 
@@ -294,3 +295,55 @@ async def test_an_owner_with_no_database_refuses_a_reload_that_would_lose_its_de
     site.devices.scanners["one"].gate = SimpleNamespace(owner=True, isolated=True)
     with pytest.raises(InputError, match=r"devices\.one: .* once the database is back"):
         await site.devices.reconfigure(site.load(loops, timeout=3))
+
+
+def break_reads(site, start, end):
+    """Between these times, each Read of the first PLC ends in an exception that nobody expects."""
+
+    def pv():
+        if start < now() < end:
+            raise ZeroDivisionError("a bug")
+        return 40
+
+    site.plc.values[node("a.pv")] = pv
+
+
+def test_a_device_whose_scan_raises_stops_alone_and_comes_back_as_it_was_left(site):
+    site.prepare({"a": loop("a"), "b": loop("b", setpoint=45), "c": loop("c", device="two")})
+    break_reads(site, 10, 20)
+    seen = {}
+    site.play(
+        40,
+        (5, lambda: site.devices.operate("b", Command(mode=Mode.MANUAL), "by a test")),
+        (15, lambda: seen.update(state=site.devices.find("a")[1].view.state.tolist())),
+        (15, lambda: seen.update(failing=list(failing_workers(now())))),
+    )
+    assert seen == {
+        "state": [State.WAITING] * 2,
+        "failing": ["device one: keeps failing (ZeroDivisionError: a bug)"],
+    }
+    assert not [time for time, _ in site.plc.writes if 10 < time < 20]
+    assert np.diff(site.plcs[TWO].trend("c.u")[:, 0]).max() == pytest.approx(0.5)
+    times, outputs = site.before(39, "a.u").T
+    assert times[-1] > 38
+    assert np.abs(np.diff(outputs)).max() < 0.1
+    assert site.devices.settings()["b"].mode == Mode.MANUAL
+    assert "failed" in site.tape.kinds()
+
+
+def test_a_stop_does_not_wait_for_a_failed_device_and_still_takes_it_to_safety(site):
+    site.prepare({"a": loop("a")})
+    break_reads(site, 1, 45)
+    site.play(50)
+    assert site.ended < 52
+    assert site.plc.values[node("a.u")] == 0
+
+
+@pytest.mark.parametrize("seconds", [9.5, 10.3, 11, 30])
+@pytest.mark.parametrize("keys", [{}, {"timeout": 3}])
+def test_a_reload_can_cure_a_device_that_keeps_failing(site, seconds, keys):
+    site.prepare({"a": loop("a")})
+    break_reads(site, 10, math.inf)
+    site.play(70, (seconds, site.load({"b": loop("b")}, **keys)))
+    assert list(site.devices.settings()) == ["b"]
+    assert site.before(69, "b.u")[-1, 0] > 68

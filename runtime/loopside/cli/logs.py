@@ -3,12 +3,15 @@
 import contextlib
 import logging
 import queue
-import threading
 import time
 from collections.abc import Callable, Iterator
 
+from loopside.cli.repeats import Repeats
+from loopside.workers import WorkerThread
+
 WAITING_LINES = 50_000
 FLUSH_WAIT = 2.0
+_LOOK_EVERY = 1.0
 
 
 class _Handler(logging.Handler):
@@ -16,21 +19,67 @@ class _Handler(logging.Handler):
         super().__init__()
         self._write = write
         self._records: queue.Queue[logging.LogRecord | None] = queue.Queue(WAITING_LINES)
-        self._thread = threading.Thread(target=self._drain, name="log", daemon=True)
+        self._repeats = Repeats(time.monotonic())
+        self._dropped = 0
+        """Lines that found the queue full."""
+        self._unwritten = 0
+        """Lines that could not be written."""
+        self._reported = 0
+        self._thread = WorkerThread("log", self._drain)
         self._thread.start()
 
-    def emit(self, record: logging.LogRecord | None) -> None:
-        with contextlib.suppress(queue.Full):
-            self._records.put_nowait(record)
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            record.getMessage()
+        except Exception:  # a caller's slip must not reach a scan
+            record.msg = f"a malformed log line from {record.pathname}:{record.lineno}"
+            record.args = None
+        self._sum_up(time.monotonic())
+        if self._repeats.admit(record):
+            self._put(record)
 
     def finish(self) -> None:
-        self.emit(None)
-        self._thread.join(FLUSH_WAIT)
+        self._sum_up(None)
+        self._put(None)
+        self._thread.stop(FLUSH_WAIT)
+
+    def _put(self, record: logging.LogRecord | None) -> None:
+        try:
+            self._records.put_nowait(record)
+        except queue.Full:
+            self._dropped += 1
+
+    def _sum_up(self, now: float | None) -> None:
+        """Queue the counts of the lines left out, if they are due. With no time, they are."""
+        self.acquire()
+        try:
+            if now is None or self._repeats.due(now):
+                for summary in self._repeats.start_over(time.monotonic()):
+                    self._put(summary)
+        finally:
+            self.release()
 
     def _drain(self) -> None:
-        while record := self._records.get():
-            with contextlib.suppress(OSError):
+        while True:
+            try:
+                record = self._records.get(timeout=_LOOK_EVERY)
+            except queue.Empty:
+                self._sum_up(time.monotonic())
+                continue
+            if record is None:
+                return
+            try:
+                self._report_losses()
                 self._write(self.format(record))
+            except OSError:
+                self._unwritten += 1
+
+    def _report_losses(self) -> None:
+        if lost := self._dropped + self._unwritten - self._reported:
+            message = "the log could not be written for a time, and has lost %d lines"
+            record = logging.LogRecord("loopside", logging.WARNING, "", 0, message, (lost,), None)
+            self._write(self.format(record))
+            self._reported += lost
 
 
 def to_standard_error(line: str) -> None:

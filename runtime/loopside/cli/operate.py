@@ -11,6 +11,7 @@ from loopside.cli.options import AsJson, ConfigFile
 from loopside.cli.printing import print_json, print_table, quantity
 from loopside.cli.remote import Remote
 from loopside.errors import InputError
+from loopside.escaping import for_terminal
 
 _MODES = ("auto", "manual", "shadow")
 _RELOAD_WAIT = 600.0
@@ -27,6 +28,8 @@ def status(config: ConfigFile, as_json: AsJson = False) -> None:
         typer.echo(f"{name}: {f'connected{program}' if device['connected'] else 'NOT CONNECTED'}")
         if "role" in device:
             typer.echo(f"{name}: {_role(device)}")
+    for problem in found.get("problems", ()):  # an older runtime gives none
+        typer.echo(f"PROBLEM: {for_terminal(problem)}")
     print_table(
         ("loop", "mode", "state", "set point", "PV", "output", "trouble"),
         (

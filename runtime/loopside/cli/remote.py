@@ -24,7 +24,7 @@ class NoRuntimeError(RunError):
 
 
 class Remote:
-    """It needs nothing of the configuration but `state`, so it works while the file is at fault."""
+    """It needs little of the configuration but `state`, so it works while the file is at fault."""
 
     def __init__(self, config: Path) -> None:
         self._folder = StateFolder.of(config, _stated_folder(config))
@@ -32,18 +32,35 @@ class Remote:
             f"no runtime is running {config} with its state in {self._folder.path}: "
             "start one with `loopside run`, or put `state` back if you have changed it"
         )
+        url, instance = self._published()
+        if url and self._answers_at(url, instance):
+            return
+        if not (url or config.is_file()):
+            raise InputError(f"{config}: there is no such file. Check the path.")
+        # A runtime that started on a full disk could not publish its address.
+        stated = _stated_url(config) if self._folder.lock.exists() else None
+        if not (stated and stated != url and self._answers_at(stated, None)):
+            raise self._absent
+
+    def _published(self) -> tuple[str | None, str | None]:
+        """The address and the instance of the last runtime that could save them."""
         try:
             address = json.loads(self._folder.address.read_text(encoding="utf-8"))
-            self._url, instance = address["url"], address["instance"]
+            return address["url"], address["instance"]
         except (FileNotFoundError, ValueError, KeyError, TypeError):
-            if not config.is_file():
-                raise InputError(f"{config}: there is no such file. Check the path.") from None
-            raise self._absent from None
+            return None, None
         except OSError as error:
             raise RunError(f"cannot read {self._folder.address}: {error.strerror}") from None
-        self.status = self._call(urllib.request.Request(f"{self._url}/api/loops"), TIMEOUT)
-        if self.status.get("instance") != instance:  # the port has passed to another runtime
-            raise self._absent
+
+    def _answers_at(self, url: str, instance: str | None) -> bool:
+        """False also if the port has passed to a runtime with another state folder."""
+        self._url = url
+        try:
+            self.status = self._call(urllib.request.Request(f"{url}/api/loops"), TIMEOUT)
+        except NoRuntimeError:
+            return False
+        known = {"instance": instance, "folder_id": self._folder.id}
+        return any(value and self.status.get(key) == value for key, value in known.items())
 
     def post(self, route: str, body: dict[str, Any], timeout: float = 60) -> dict[str, Any]:
         try:
@@ -86,3 +103,13 @@ def _stated_folder(config: Path) -> str | None:
     except InputError:  # it is not even YAML at present
         line = _STATE_LINE.search(text)
         return line[2] if line else None
+
+
+def _stated_url(config: Path) -> str | None:
+    from loopside.config import stated_http
+
+    try:
+        http = stated_http(config)
+    except InputError:
+        return None
+    return http.url if http else None

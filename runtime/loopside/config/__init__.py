@@ -2,7 +2,7 @@
 
 from loopside.config import values
 from loopside.config.device import Device
-from loopside.config.load import Config, load_config, stated_state
+from loopside.config.load import Config, load_config, stated_http, stated_state
 from loopside.config.services import History, Http
 from loopside.config.vetting import vet
 from loopside.errors import InputError
@@ -14,6 +14,7 @@ __all__ = [
     "Http",
     "load_config",
     "parse_duration",
+    "stated_http",
     "stated_state",
     "vet",
 ]

@@ -93,6 +93,15 @@ def stated_state(path: Path) -> str | None:
     return read_yaml(path).text("state")
 
 
+def stated_http(path: Path) -> Http | None:
+    """Where the file says to listen, whatever faults its other keys have."""
+    document = read_yaml(path)
+    if not document.names("http"):
+        return Http()
+    section = document.validate(HttpSection, "http")
+    return section.build() if section else None
+
+
 def _check_standby(
     document: Document, history: HistorySection, devices: Mapping[str, Device]
 ) -> None:

@@ -8,18 +8,20 @@ log = logging.getLogger("loopside.history")
 class LogOnce:
     def __init__(self, subject: str) -> None:
         self._subject = subject
-        self._present: set[str] = set()
+        self._present: dict[str, str] = {}
 
-    def __contains__(self, problem: str) -> bool:
-        return problem in self._present
+    @property
+    def problems(self) -> list[str]:
+        """The latest words for each problem that lasts. Any thread may read it."""
+        return [f"{self._subject} {message}" for message in self._present.copy().values()]
 
     def begin(self, problem: str, message: str) -> None:
         if problem not in self._present:
-            self._present.add(problem)
             log.warning("%s %s", self._subject, message)
+        self._present[problem] = message
 
     def end(self, problem: str, message: str | None = None) -> None:
         if problem in self._present:
-            self._present.remove(problem)
+            del self._present[problem]
             if message:
                 log.info("%s %s", self._subject, message)

@@ -6,6 +6,7 @@ import time
 from loopside.history.backlog import BAD_DATA, Backlog, Batch
 from loopside.history.log_once import LogOnce
 from loopside.history.spool import Spool
+from loopside.workers import WorkerThread
 
 INTERVAL = 1.0
 """Seconds between writes to the spool while the database does not keep up."""
@@ -25,8 +26,8 @@ class Outbox:
         self.spool = spool
         self._backlog = backlog
         self._lock = threading.Lock()
-        self._closing = threading.Event()
-        self._spooler = threading.Thread(target=self._run, name="history spool", daemon=True)
+        self._spooler = WorkerThread("history spool", self._run)
+        self._closing = self._spooler.stopping
         self._log_once = LogOnce(f"history's spool at {spool and spool.folder}")
         self._caught_up_at = time.monotonic()
         self._spool_checked = False
@@ -43,6 +44,10 @@ class Outbox:
         return self._backlog.lost + (self.spool.lost if self.spool else 0) - self._recovered
 
     @property
+    def problems(self) -> list[str]:
+        return self._log_once.problems
+
+    @property
     def closed(self) -> bool:
         return self._closing.is_set()
 
@@ -51,8 +56,7 @@ class Outbox:
 
     def close(self, timeout: float) -> None:
         """Move what is in memory to the spool, and offer nothing more."""
-        self._closing.set()
-        self._spooler.join(timeout)
+        self._spooler.stop(timeout)
 
     def next_batch(self) -> Batch | None:
         """The oldest batch, which stays the same until it is acknowledged."""

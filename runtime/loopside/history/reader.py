@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from loopside.errors import InputError, RunError
 from loopside.history import schema
 from loopside.history.database import Database, reason
+from loopside.history.sqlite_file import sqlite_file
 from loopside.history.tables import events, samples
 from loopside.peaks import Stretch
 from loopside.scan import Event
@@ -48,6 +49,9 @@ class Reader:
     def __init__(self, url: str) -> None:
         self._database = Database(url, writing=False)
         self.location = self._database.location
+        self._file = sqlite_file(self._database.file) if self._database.file else None
+        if self._file:
+            self._file.watch(self._database.engine)
 
     def __enter__(self) -> Self:
         try:
@@ -147,8 +151,12 @@ class Reader:
 
     @contextmanager
     def _connect(self) -> Iterator[sa.Connection]:
-        with self._explained(), self._database.engine.connect() as connection:
-            yield connection
+        with self._explained():
+            if self._file and (self._file.moved or not self._file.path.exists()):
+                # To connect would make an empty file, or mix the old one's log into the new one.
+                raise OSError("its file has been deleted or replaced")
+            with self._database.engine.connect() as connection:
+                yield connection
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

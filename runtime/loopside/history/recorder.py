@@ -57,6 +57,11 @@ class History:
         """Rows that were given up since the start."""
         return self._outbox.lost
 
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong with the database or the spool at present."""
+        return self._writer.problems + self._outbox.problems
+
     def record(self, scan: ScanRecord) -> None:
         try:
             kept = self._thinner.thin(scan)
@@ -79,8 +84,7 @@ class History:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._writer.stopping.set()
-        self._writer.join(FLUSH_WAIT)
+        self._writer.stop(FLUSH_WAIT)
         self._outbox.close(SPOOL_WAIT)
         self._database.deadline.hang_up()
         if unwritten := self._backlog.rows:

@@ -1,7 +1,9 @@
 """The thread that owns the database connection: it migrates, stores, deletes and retries."""
 
+import contextlib
 import threading
 import time
+from collections.abc import Iterator
 
 import sqlalchemy as sa
 
@@ -9,26 +11,33 @@ from loopside.errors import InputError
 from loopside.history import retention, schema
 from loopside.history.backlog import BAD_DATA
 from loopside.history.database import Database, reason
-from loopside.history.log_once import LogOnce
+from loopside.history.log_once import LogOnce, log
 from loopside.history.outbox import Outbox
+from loopside.history.sqlite_file import sqlite_file
 from loopside.history.store import store
+from loopside.history.tables import events, samples
+from loopside.workers import WorkerThread
 
 INTERVAL = 1.0
 """Seconds between commits, and between attempts while the database fails."""
 _BUSY_INTERVAL = 0.1
+_DAMAGED = (
+    "is damaged ({why}), and new rows wait. Move {name}, and {name}-wal if there is one, to "
+    "another folder: loopside then makes a new file, and stores the rows that wait"
+)
 
 
-class Writer(threading.Thread):
-    """A daemon, so that a database that hangs cannot keep the process alive."""
-
+class Writer(WorkerThread):
     def __init__(self, database: Database, outbox: Outbox, keep: float | None) -> None:
-        super().__init__(name="history", daemon=True)
+        super().__init__("history", self._write)
         self.tried = threading.Event()
         """Set once the first attempt to open the database has ended."""
         self.refusal: InputError | None = None
         """Why that attempt found the database unfit, if it did."""
-        self.stopping = threading.Event()
         self._database = database
+        self._file = sqlite_file(database.file) if database.file else None
+        if self._file:
+            self._file.watch(database.engine)
         self._outbox = outbox
         self._keep = keep
         self._clock: retention.RetentionClock | None = None
@@ -36,7 +45,11 @@ class Writer(threading.Thread):
         self._log_once = LogOnce(f"history at {database.location}")
         self._lost = 0
 
-    def run(self) -> None:
+    @property
+    def problems(self) -> list[str]:
+        return self._log_once.problems
+
+    def _write(self) -> None:
         try:
             while not self._outbox.closed:
                 last_turn = self.stopping.is_set()
@@ -51,13 +64,15 @@ class Writer(threading.Thread):
                     more = stored and self._try_to_delete()
                     self.stopping.wait(_BUSY_INTERVAL if more else INTERVAL)
         finally:
-            self._database.engine.dispose()
+            self._close()
             self._database.deadline.release()
 
     def _try_to_store(self) -> bool:
-        file = self._database.file
         try:
-            if not self._open or (file and not file.exists()):
+            if not self._file_is_usable():
+                self.tried.set()
+                return False
+            if not self._open:
                 self._prepare()
             self.tried.set()
             due = self._outbox.rows  # what comes meanwhile can wait for the next turn
@@ -67,23 +82,59 @@ class Writer(threading.Thread):
             self._open = False
             if isinstance(error, InputError) and not self.tried.is_set():
                 self.refusal = error
-            else:
+            elif not (self._file and self._file.damage):  # the next turn gives the cure for that
                 self._log_once.begin("store", f"cannot be written ({reason(error)}): rows wait")
             self.tried.set()
             return False
         self.refusal = None
         self._log_once.end("store", "is being written again")
+        self._log_once.end("damage", "is sound again")
         return True
 
+    def _file_is_usable(self) -> bool:
+        """Let go of a file that has been changed by others. A damaged one is left until it is."""
+        if (file := self._file) is None:
+            return True
+        if self._open and file.moved:
+            log.warning("history at %s: its file was deleted or replaced", self._database.location)
+        if file.moved or file.rewritten:
+            self._close()
+            file.damage = None
+        if why := file.damage:
+            self._close()
+            self._log_once.end("store")
+            self._log_once.begin("damage", _DAMAGED.format(why=why, name=file.path.name))
+        return not why
+
+    def _close(self) -> None:
+        self._open = False
+        if self._file:
+            self._file.close(self._database.engine)
+        else:
+            self._database.engine.dispose()
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[sa.Connection]:
+        try:
+            with self._database.transaction() as connection:
+                yield connection
+        finally:
+            if self._file:
+                self._file.note_written()
+
     def _prepare(self) -> None:
-        self._database.engine.dispose()
-        if self._database.file:
-            self._database.file.parent.mkdir(parents=True, exist_ok=True)
-        with self._database.transaction() as connection:
+        self._close()
+        if self._file:
+            self._file.path.parent.mkdir(parents=True, exist_ok=True)
+        with self._transaction() as connection:
             schema.migrate(connection, self._database.location)
+            if self._file:
+                _read_both_ends(connection)
             if self._keep is not None and self._clock is None:
                 last = retention.last_reading(connection) or time.time()
                 self._clock = retention.RetentionClock(self._keep, last, time.monotonic())
+        if self._file:
+            self._file.note_opened()
         self._open = True
 
     def _store_batch(self) -> int:
@@ -91,8 +142,10 @@ class Writer(threading.Thread):
         if batch is None:
             return 0
         try:
-            with self._database.transaction() as connection:
+            with self._transaction() as connection:
                 store(connection, batch, self._now())
+            if self._file and self._file.moved:
+                return 0  # the batch stays, for the file that now has the name
         except Exception as error:
             if not self._is_bad_data(error):
                 raise
@@ -116,7 +169,7 @@ class Writer(threading.Thread):
         if now is None or self._keep is None:
             return False
         try:
-            with self._database.transaction() as connection:
+            with self._transaction() as connection:
                 more = retention.delete_some(connection, now - self._keep)
         except Exception as error:
             self._log_once.begin("delete", f"cannot delete its old rows ({reason(error)})")
@@ -128,7 +181,14 @@ class Writer(threading.Thread):
         lost = self._outbox.lost
         if lost > self._lost and not self.stopping.is_set():
             self._log_once.begin("loss", "is losing rows")
-        elif lost == self._lost and "store" not in self._log_once:
+        elif lost == self._lost and self._open:
             self._log_once.end("data")
             self._log_once.end("loss", f"has stopped losing rows: {lost} lost since the start")
         self._lost = lost
+
+
+def _read_both_ends(connection: sa.Connection) -> None:
+    """Finds a file that was cut short or overwritten. A full check of a large one takes minutes."""
+    for table in (samples, events):
+        for order in (table.c.time, table.c.time.desc()):
+            connection.execute(sa.select(table.c.id, table.c.device).order_by(order).limit(1)).all()

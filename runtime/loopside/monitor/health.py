@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from loopside.scan import DeviceScanner
+from loopside.workers import all_workers
 
 GRACE = 30.0
 """Seconds by which a scan may be overdue. It is well past what a frozen server can cost."""
@@ -17,9 +18,22 @@ def stalls(scanners: Sequence[DeviceScanner], now: float) -> Iterator[str]:
                 yield f"{scanner.spec.name}: no scan for {now - since:.0f} s"
 
 
+def failing_workers(now: float, *, only_essential: bool = False) -> Iterator[str]:
+    """The threads and tasks that a restart of their own has not cured."""
+    for worker in all_workers():
+        wanted = worker.essential or not only_essential
+        if wanted and worker.down(now) and (problem := worker.problem(now)):
+            yield problem
+
+
+def reasons_not_healthy(scanners: Sequence[DeviceScanner], now: float) -> Iterator[str]:
+    yield from stalls(scanners, now)
+    yield from failing_workers(now)
+
+
 def reasons_not_ready(scanners: Sequence[DeviceScanner], now: float) -> Iterator[str]:
     """Reasons why some device is not under control."""
-    yield from stalls(scanners, now)
+    yield from reasons_not_healthy(scanners, now)
     for scanner in scanners:
         if not scanner.connection.connected:
             yield f"{scanner.spec.name}: not connected"

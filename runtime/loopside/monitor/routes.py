@@ -8,7 +8,7 @@ from aiohttp import web
 from loopside.monitor.api import Api
 from loopside.monitor.console import Console
 from loopside.monitor.guard import guard
-from loopside.monitor.health import reasons_not_ready, stalls
+from loopside.monitor.health import reasons_not_healthy, reasons_not_ready
 from loopside.monitor.metrics import CONTENT_TYPE, Exposition
 from loopside.monitor.watched import Watched
 
@@ -24,7 +24,7 @@ def application(runtime: Watched, token: str, names: Collection[str] = ()) -> we
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
     async def health(_: web.Request) -> web.Response:
-        return _probe_result(stalls(runtime.scanners, time.monotonic()))
+        return _probe_result(reasons_not_healthy(runtime.scanners, time.monotonic()))
 
     async def readiness(_: web.Request) -> web.Response:
         return _probe_result(reasons_not_ready(runtime.scanners, time.monotonic()))

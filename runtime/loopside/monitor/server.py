@@ -2,17 +2,22 @@
 
 import asyncio
 import errno
+import functools
 import socket
-import threading
 from collections.abc import Collection
-from concurrent.futures import Future
 from typing import Self
 
 from aiohttp import web
 
 from loopside.errors import RunError
+from loopside.monitor.connections import Connections
 from loopside.monitor.routes import application
 from loopside.monitor.watched import Watched
+from loopside.workers import WorkerThread
+
+BACKLOG = 1024
+"""Connections that may wait to be accepted. They take none of the process's files."""
+_LOOK_EVERY = 1.0
 
 
 class HttpServer:
@@ -21,27 +26,24 @@ class HttpServer:
     def __init__(
         self, runtime: Watched, token: str, host: str, port: int, names: Collection[str] = ()
     ) -> None:
-        self._app = application(runtime, token, (host, *names))
+        self._application = functools.partial(application, runtime, token, (host, *names))
         self._host = host
         self._port = port
-        self._ending: Future[None] = Future()
+        self._thread = WorkerThread("http", lambda: asyncio.run(self._serve()), essential=True)
 
     def __enter__(self) -> Self:
-        listener = self._listen()
-        self._thread = threading.Thread(
-            target=lambda: asyncio.run(self._serve(listener)), name="http", daemon=True
-        )
+        self._listener = self._listen()
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._ending.set_result(None)
-        self._thread.join()
+        self._thread.stop()
+        self._listener.close()
 
     def _listen(self) -> socket.socket:
         family = socket.AF_INET6 if ":" in self._host else socket.AF_INET
         try:
-            return socket.create_server((self._host, self._port), family=family)
+            return socket.create_server((self._host, self._port), family=family, backlog=BACKLOG)
         except OSError as error:
             where = f"port {self._port} on {self._host}"
             if error.errno == errno.EADDRINUSE:
@@ -52,11 +54,19 @@ class HttpServer:
                 f"cannot listen at {where} ({error.strerror}): correct http.listen"
             ) from None
 
-    async def _serve(self, listener: socket.socket) -> None:
-        runner = web.AppRunner(self._app, access_log=None, shutdown_timeout=1)
+    async def _serve(self) -> None:
+        connections = Connections()
+        app = self._application()
+        app.middlewares.insert(0, connections.follow)
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await runner.setup()
+        assert runner.server
         try:
-            await web.SockSite(runner, listener).start()
-            await asyncio.wrap_future(self._ending)
+            async with asyncio.TaskGroup() as tasks:
+                accepting = tasks.create_task(connections.accept(self._listener, runner.server))
+                while not await asyncio.to_thread(self._thread.stopping.wait, _LOOK_EVERY):
+                    connections.close_idle(asyncio.get_running_loop().time())
+                accepting.cancel()
         finally:
             await runner.cleanup()
+            connections.close_all()

@@ -1,12 +1,14 @@
 """The state of every device and loop, as plain data."""
 
 import math
+import time
 from collections.abc import Iterator
 from typing import Any
 
 from loopside.loops import Alarm, BankView, Fault, Mode, Quality, State
 from loopside.monitor.watched import Watched
 from loopside.scan import DeviceScanner, ScanGroup
+from loopside.workers import all_workers
 
 _NUMBERS = ("pv", "setpoint", "target", "output", "applied", "delay")
 
@@ -15,6 +17,7 @@ def status(runtime: Watched) -> dict[str, Any]:
     scanners = runtime.scanners
     return {
         "instance": runtime.instance,
+        "folder_id": runtime.folder_id,
         "devices": {scanner.spec.name: _device(scanner) for scanner in scanners},
         "loops": {
             name: loop
@@ -23,7 +26,14 @@ def status(runtime: Watched) -> dict[str, Any]:
             for name, loop in _loops(scanner.spec.name, group)
         },
         "history": {"backlog": runtime.history.backlog, "lost": runtime.history.lost},
+        "problems": problems(runtime, time.monotonic()),
     }
+
+
+def problems(runtime: Watched, now: float) -> list[str]:
+    """What is wrong with the runtime itself, and not with a device or a loop."""
+    failures = (worker.problem(now) for worker in all_workers())
+    return [*filter(None, failures), *runtime.storage_problems]
 
 
 def _device(scanner: DeviceScanner) -> dict[str, Any]:

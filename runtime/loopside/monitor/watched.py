@@ -45,10 +45,18 @@ class Watched(Protocol):
         """Differs from one run to the next."""
 
     @property
+    def folder_id(self) -> str | None:
+        """Tells its state folder from any other."""
+
+    @property
     def scanners(self) -> Sequence[DeviceScanner]: ...
 
     @property
     def history(self) -> HistoryCounts: ...
+
+    @property
+    def storage_problems(self) -> Sequence[str]:
+        """Why the history or the saved state cannot be written at present."""
 
     @property
     def assessments(self) -> Mapping[str, Assessment]:

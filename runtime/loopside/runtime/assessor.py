@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ from loopside.runtime.confirmed_findings import ConfirmedFindings
 from loopside.runtime.devices import Devices
 from loopside.runtime.history_assessor import HistoryAssessor
 from loopside.scan import Event, Recorder, log_event
+from loopside.workers import WorkerThread
 
 log = logging.getLogger("loopside")
 
@@ -26,6 +26,7 @@ SOONEST, LATEST = 10.0, 300.0
 """Seconds between one loop's assessments, if the share allows."""
 _STOP_WAIT = 1.0
 _UNREAD = "The history cannot be read, so this is not up to date."
+_FAILED = "The diagnosis has failed, so this is not up to date. The log has the error."
 _NOT_OURS = Assessment(notes=("Cannot tell: the PLC does not follow this loop's output.",))
 
 
@@ -54,18 +55,17 @@ class Assessor:
         self._config = devices.config
         self._reader: SpacedReader | None = None
         self._started = time.time()
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="diagnosis", daemon=True)
+        self._thread = WorkerThread("diagnosis", self._run)
+        self._stopping = self._thread.stopping
         self._counted = 0.0
-        self._failed = False
+        self._failed: set[str] = set()
 
     def __enter__(self) -> Self:
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stopping.set()
-        self._thread.join(_STOP_WAIT)  # it only reads, so one that waits on a database is left
+        self._thread.stop(_STOP_WAIT)  # it only reads, so one that waits on a database is left
 
     def assess_due(self, now: float) -> None:
         """Assess each loop that is due at `now`, on the monotonic clock."""
@@ -136,17 +136,21 @@ class Assessor:
             return assessor.assess(self._reader, since, now, latest=True, pause=self._rest)[0]
         except (InputError, RunError):
             self.close()
-            last = self.assessments.get(name, Assessment())
-            if _UNREAD not in last.notes:
-                stale = replace(last, notes=(_UNREAD, *last.notes))
-                self.assessments = {**self.assessments, name: stale}
+            self._mark_stale(name, _UNREAD)
         except _StoppedError:
             raise
         except Exception:
-            if not self._failed:
+            if name not in self._failed:
                 log.exception("%s: the diagnosis failed; control is not affected", name)
-            self._failed = True
+            self._failed.add(name)
+            self._mark_stale(name, _FAILED)
         return None
+
+    def _mark_stale(self, name: str, note: str) -> None:
+        last = self.assessments.get(name, Assessment())
+        if note not in last.notes:
+            stale = replace(last, notes=(note, *last.notes))
+            self.assessments = {**self.assessments, name: stale}
 
     def _publish(self, watch: _Watch, device: str, found: Assessment) -> None:
         self._follow_config()

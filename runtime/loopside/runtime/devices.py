@@ -24,6 +24,7 @@ from loopside.scan import DeviceScanner, Journal, Recorder, ScanGroup, find_loop
 from loopside.scan.grid import now
 from loopside.standby import DatabaseLease, Standby, digests_of
 from loopside.steptest import StepTests
+from loopside.workers import describe, worker
 
 NOT_RUNNING = "the runtime is starting or stopping. Try again."
 RESTORED_WITHIN = 30.0
@@ -44,6 +45,8 @@ class Devices:
         self._directory.register(self.banks())
         self._runs: dict[str, asyncio.Task[None]] = {}
         self._tasks: asyncio.TaskGroup | None = None
+        self._carried: dict[str, OperatorSettings] = {}
+        """From the last reload, for the loops that a scanner failed before it could take."""
         self._end = math.inf
         self._stopping = self._handing_over = False
         self.settled = asyncio.Lock()
@@ -198,7 +201,7 @@ class Devices:
         """Whatever gives an output up does so before anything else takes it."""
         devices = _in_use(config)
         places = _places(config)
-        carried = self._carry(config, places, fresh)
+        self._carried = carried = self._carry(config, places, fresh)
         kept = {n: each for n, each in self.scanners.items() if n in devices and n not in fresh}
         leaving = self.scanners.keys() - kept
         for name in leaving:
@@ -248,11 +251,44 @@ class Devices:
         return DeviceScanner(device.spec, device.link(), standby.journal, self._directory, standby)
 
     async def _scan(self, scanner: DeviceScanner, duration: float | None) -> None:
+        record = worker(f"device {scanner.spec.name}")
         try:
             await scanner.run(duration)
         except* InputError as group:
             self.refusal = group.exceptions[0]
             self.stop()
+        except* Exception as group:
+            scanner.stop(wind_down=False)
+            message = f"its scans have failed, so nothing is written to it ({describe(group)})"
+            scanner.journal.note("failed", message, abnormal=True)
+            restart_at = now() + record.failed(group, now())
+            if self._tasks and not self._stopping and now() < self._end:
+                self._tasks.create_task(self._replace(scanner, min(restart_at, self._end)))
+
+    async def _replace(self, failed: DeviceScanner, restart_at: float) -> None:
+        """Nothing is kept of a scanner that has failed but the operators' settings."""
+        name = failed.spec.name
+        async with self.settled:
+            if self.scanners.get(name) is not failed:
+                return
+            scanner = await asyncio.to_thread(self._scanner, self.config.devices[name])
+            scanner.inherit(self._carried | self.settings())
+            self.scanners = self.scanners | {name: scanner}
+            self._directory.register(self.banks())
+            for bank in failed.banks():
+                for loop, test in bank.drivers.items():
+                    test.abort("the device's scans have failed")
+                    self.find(loop)[1].bank.attach(loop, test)
+            assert self._tasks
+            self._runs[name] = self._tasks.create_task(self._scan_from(restart_at, scanner))
+
+    async def _scan_from(self, start: float, scanner: DeviceScanner) -> None:
+        """A stop, or a reload that takes the device away, cuts the wait short."""
+        while now() < start and not self._stopping and scanner.spec.name in self._runs:  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+        if self._stopping:
+            scanner.stop()
+        await self._scan(scanner, self._end - now())
 
 
 def _in_use(config: Config) -> dict[str, Device]:

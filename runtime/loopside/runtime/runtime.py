@@ -73,6 +73,14 @@ class Runtime:
         return self._devices.config
 
     @property
+    def folder_id(self) -> str | None:
+        return self.config.state.id
+
+    @property
+    def storage_problems(self) -> Sequence[str]:
+        return [*self.history.problems, *filter(None, [self._saved.failure])]
+
+    @property
     def scanners(self) -> Sequence[DeviceScanner]:
         return list(self._devices.scanners.values())
 
@@ -97,7 +105,7 @@ class Runtime:
             try:
                 publish_address(self.config, self.instance)
             except OSError as error:
-                log.warning("status and set may not find this runtime: %s", error)
+                log.warning("cannot save %s (%s)", self.config.state.address, error.strerror)
             self._resources = resources.pop_all()
         return self
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from loopside.runtime.devices import Devices
 from loopside.runtime.saved_state import SavedState
+from loopside.workers import keep_running
 
 CHECK_EVERY = 0.5
 """Seconds. A command is saved at once; this catches a set point that was taken from the PV."""
@@ -24,7 +25,7 @@ class StateSaver:
 
     @contextlib.asynccontextmanager
     async def saving(self) -> AsyncIterator[None]:
-        watcher = asyncio.create_task(self._watch())
+        watcher = asyncio.create_task(keep_running("saved state", self._watch, essential=True))
         try:
             yield
         finally:

@@ -12,9 +12,10 @@ import sys
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 
 from loopside.escaping import for_terminal
-from loopside.monitor.health import reasons_not_ready, stalls
+from loopside.monitor.health import failing_workers, reasons_not_ready, stalls
 from loopside.scan import DeviceScanner
 from loopside.scan.group import SAFE_WITHIN
+from loopside.workers import keep_running
 
 log = logging.getLogger("loopside")
 
@@ -43,7 +44,7 @@ class Notifier:
 
     @contextlib.asynccontextmanager
     async def notifying(self) -> AsyncIterator[None]:
-        watch = asyncio.create_task(self._watch())
+        watch = asyncio.create_task(keep_running("watchdog", self._watch))
         try:
             yield
         finally:
@@ -69,7 +70,8 @@ class Notifier:
     def _report(self, now: float) -> Iterator[str]:
         scanners = self._scanners()
         self._ready |= all(group.scans for scanner in scanners for group in scanner.groups)
-        stalled = list(stalls(scanners, now))
+        self._ready |= any(failing_workers(now))  # a device that cannot scan must not stop the rest
+        stalled = [*stalls(scanners, now), *failing_workers(now, only_essential=True)]
         if self._ready and not stalled:
             yield from ("READY=1", "WATCHDOG=1")
         status = stalled[0] if stalled else next(reasons_not_ready(scanners, now), "scanning")

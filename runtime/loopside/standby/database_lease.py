@@ -16,6 +16,7 @@ from loopside.history.owners import IDLE_LIMIT, OwnerRow, OwnerSession
 from loopside.standby.lease import LeaseRequest, OwnerState, Report
 from loopside.standby.shared_copy import SharedCopy, decode, encode
 from loopside.state_folder import DamagedFileError, StateFolder, save_atomically
+from loopside.workers import WorkerThread
 
 log = logging.getLogger("loopside")
 
@@ -43,7 +44,7 @@ class DatabaseLease:
         self.report = Report()
         self._state = state
         self._identity = ""
-        self._thread = threading.Thread(target=self._run, name="lease", daemon=True)
+        self._thread = WorkerThread("lease", self._run, essential=True)
         self._request = LeaseRequest()
         self._wake = threading.Event()
         self._closing = self._held = self._has_read = False
@@ -67,7 +68,7 @@ class DatabaseLease:
     async def close(self) -> None:
         self._closing = True
         self._wake.set()
-        await asyncio.to_thread(self._thread.join, CLOSE_WAIT)
+        await asyncio.to_thread(self._thread.stop, CLOSE_WAIT)
         self._session.hang_up()
 
     def poll(self) -> float:
@@ -84,13 +85,16 @@ class DatabaseLease:
         return PING_EVERY
 
     def _run(self) -> None:
-        while not self._closing:
-            self._wake.wait(self.poll())
-            self._wake.clear()
-        if self._session.connected:
-            self.poll()  # for a change made just before the stop
-        self.report = replace(self.report, held_until=-math.inf)
-        self._session.close()
+        try:
+            while not self._closing:
+                self._wake.wait(self.poll())
+                self._wake.clear()
+            if self._session.connected:
+                self.poll()  # for a change made just before the stop
+        finally:
+            self.report = replace(self.report, held_until=-math.inf)
+            self._held = False
+            self._session.close()
 
     def _exchange(self) -> None:
         self._identity = self._identity or identity(self._state)

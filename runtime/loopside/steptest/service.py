@@ -18,6 +18,7 @@ from loopside.scan import DeviceScanner, ScanGroup
 from loopside.steptest.plan import Plan, Request, make_plan
 from loopside.steptest.saved import SavedRestore, load_restores, save_restores
 from loopside.steptest.steptest import Phase, StepTest
+from loopside.workers import keep_running
 
 SAVE_EVERY = 0.1
 ROWS_AT_ONCE = 500
@@ -154,7 +155,8 @@ class StepTests:
     @contextlib.asynccontextmanager
     async def saving(self) -> AsyncIterator[None]:
         over = asyncio.Event()
-        saver = asyncio.create_task(self._save_until(over))
+        job = keep_running("step-test saver", lambda: self._save_until(over), over, essential=True)
+        saver = asyncio.create_task(job)
         try:
             yield
         finally:

@@ -19,12 +19,15 @@ from loopside.monitor.console.faceplate import faceplate, find, tuning
 from loopside.monitor.console.files import file_routes
 from loopside.monitor.console.overview import overview
 from loopside.monitor.console.trends import lines
+from loopside.monitor.status import problems
 from loopside.monitor.watched import Watched
 
 STRETCHES = 800
 """Into which a trend is cut: about one for each pixel."""
 EVENTS = 50
 WORKERS = 3
+QUEUE_LIMIT = 30.0
+"""Seconds for which a request may wait for a worker, so that requests cannot pile up."""
 _YEAR_3000 = 32_503_680_000
 
 T = TypeVar("T")
@@ -51,12 +54,15 @@ class Console:
         search = request.query.get("search", "")
         page = int(_number(request, "page", 0))
         found = overview(self._runtime, search, page, time.monotonic())
-        return web.json_response({"time": time.time(), **found})
+        return web.json_response({**self._heading(), **found})
 
     async def _loop(self, request: web.Request) -> web.Response:
         name = request.query.get("loop", "")
         found = faceplate(self._runtime, name, time.monotonic())
-        return web.json_response({"time": time.time(), "loop": found})
+        return web.json_response({**self._heading(), "loop": found})
+
+    def _heading(self) -> dict[str, object]:
+        return {"time": time.time(), "problems": problems(self._runtime, time.monotonic())}
 
     async def _tuning(self, request: web.Request) -> web.Response:
         name = request.query.get("loop", "")
@@ -95,12 +101,17 @@ class Console:
                 except Exception as error:
                     result.set_exception(error)
 
-        async with self._workers:
+        try:
+            await asyncio.wait_for(self._workers.acquire(), QUEUE_LIMIT)
+        except TimeoutError:
+            raise refusal(web.HTTPServiceUnavailable, "the history is busy: try again") from None
+        try:
             threading.Thread(target=work, name="console", daemon=True).start()
-            try:
-                return await asyncio.wrap_future(result)
-            except RunError as error:
-                raise refusal(web.HTTPServiceUnavailable, str(error)) from None
+            return await asyncio.wrap_future(result)
+        except RunError as error:
+            raise refusal(web.HTTPServiceUnavailable, str(error)) from None
+        finally:
+            self._workers.release()
 
 
 def _number(request: web.Request, key: str, default: float | None = None) -> float:

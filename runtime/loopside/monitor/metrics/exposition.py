@@ -8,6 +8,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from loopside.monitor.metrics.devices import DeviceCollector
 from loopside.monitor.metrics.lines import LoopLines
 from loopside.monitor.metrics.loops import counters, diagnoses, present
+from loopside.monitor.metrics.workers import WorkerCollector
 from loopside.monitor.watched import Watched
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -20,6 +21,7 @@ class Exposition:
         self._runtime = runtime
         self._registry = CollectorRegistry()
         self._registry.register(DeviceCollector(runtime))
+        self._registry.register(WorkerCollector())
         ProcessCollector(registry=self._registry)
         # Each has its own labels, since a reload may come between the readings of the two.
         self._present = LoopLines()

@@ -4,7 +4,7 @@ import { $, say } from "./dom.js";
 import * as faceplate from "./faceplate.js";
 import { stamp, zoneName } from "./format.js";
 import * as overview from "./overview.js";
-import { lastHeard, silent } from "./runtime.js";
+import { lastHeard, problems, silent } from "./runtime.js";
 
 let view = null;
 
@@ -25,6 +25,8 @@ function supervise() {
   document.body.classList.toggle("silent", silent());
   $("#stale").hidden = !why;
   say($("#stale"), why ? `✕ STALE DATA. ${why}` : "");
+  $("#problems").hidden = !problems().length;
+  say($("#problems"), problems().join("\n"));
   say($("#clock"), time === null ? "" : `${stamp(time)} ${zoneName(time)}`);
   document.title = `${why && !document.hidden ? "STALE · " : ""}${view.title()} · loopside`;
   view.tick?.();

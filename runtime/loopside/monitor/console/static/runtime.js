@@ -1,7 +1,7 @@
 // Talks to the runtime, and knows when it last answered.
 
 const SILENT_AFTER = 4000; // ms
-let heard = { at: performance.now(), wall: Date.now(), time: null };
+let heard = { at: performance.now(), wall: Date.now(), time: null, problems: [] };
 
 /** An answer that says no. Any other error means that there was no answer. */
 export class Refusal extends Error {
@@ -22,12 +22,15 @@ export async function ask(route, query, options = {}) {
 export async function askLive(route, query) {
   const asked = { at: performance.now(), wall: Date.now() };
   const body = await ask(route, query, { signal: AbortSignal.timeout(SILENT_AFTER) });
-  if (asked.at >= heard.at) heard = { ...asked, time: body.time };
+  if (asked.at >= heard.at) heard = { ...asked, time: body.time, problems: body.problems };
   return body;
 }
 
 /** The runtime's clock at its last answer, in seconds since 1970. */
 export const lastHeard = () => heard.time;
+
+/** What was wrong with the runtime itself at its last answer. */
+export const problems = () => heard.problems;
 
 /** Both clocks count: one can be set back, and the other stands still while a tablet sleeps. */
 export const silent = () =>
