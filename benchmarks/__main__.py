@@ -5,6 +5,7 @@ import os
 from importlib import import_module
 
 BENCHMARKS = {
+    "checks": "false trips on sound loops, and the times to notice a plant that lies",
     "cstr": "the time to simulate the CSTR for 60 h, beside scipy",
     "diagnosis": "what the diagnosis says of seeded loops whose trouble is known",
     "figures": "our figures beside the papers', as docs/figures.md",

@@ -27,7 +27,12 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """The main process starts one fork server, which its workers share."""
+    """The main process starts one fork server, which its workers share.
+
+    The workers give way to the plants and runtimes that it forks, which must keep real time.
+    """
+    if hasattr(config, "workerinput") and hasattr(os, "nice"):
+        os.nice(10)
     if sys.platform == "linux" and not hasattr(config, "workerinput"):
         resources = contextlib.ExitStack()
         resources.enter_context(forked.fork_server())

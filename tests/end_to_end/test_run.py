@@ -41,7 +41,7 @@ def with_absent_plc():
 
 @pytest.mark.parametrize("fan_doubles", [False, True])
 def test_the_dryer_meets_its_specification(tmp_path, fan_doubles):
-    scale = 4
+    scale = 2
     with served("dryer", "--time-scale", scale) as dryer:
         settings = shipped_for(dryer, time_scale=scale) | {"history": {}}
         with running(tmp_path, settings, "--duration", 64 / scale) as runtime:

@@ -14,3 +14,9 @@ CONTROLLERS = {
 def controller(request):
     """Each type of controller, tuned for the oven."""
     return CONTROLLERS[request.param]
+
+
+@pytest.fixture
+def controllers():
+    """All of them by name, for a test that steps them as one array."""
+    return CONTROLLERS

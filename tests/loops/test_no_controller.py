@@ -5,7 +5,16 @@ import pytest
 
 from loopside.config import load_config, vet
 from loopside.errors import InputError
-from loopside.loops import Command, LoopBank, Mode, Quality, Readings, Signal, settings_of
+from loopside.loops import (
+    Command,
+    LoopBank,
+    Mode,
+    Quality,
+    Readings,
+    Signal,
+    WriteResult,
+    settings_of,
+)
 
 TEXT = """\
 version: 1
@@ -33,7 +42,7 @@ def scan(bank):
     readings = Readings.missing(1, Quality.GOOD)
     readings.values[[Signal.PV, Signal.OUTPUT], 0] = 40, 20
     writes = bank.update(Readings(readings.values, readings.quality, True))
-    bank.acknowledge(np.array([True]))
+    bank.acknowledge(np.array([WriteResult.ACCEPTED]))
     return writes[0]
 
 

@@ -12,6 +12,7 @@ from loopside.loops import (
     Quality,
     Readings,
     Signal,
+    WriteResult,
 )
 from loopside_plants import Dryer
 
@@ -65,7 +66,8 @@ class Rig:
         self.plant.advance(scans * self.bank.period)
         writes = self.bank.update(self._readings(), scans)
         if self.connected:
-            self.bank.acknowledge(np.full(len(writes), self.accepts))
+            result = WriteResult.ACCEPTED if self.accepts else WriteResult.REFUSED
+            self.bank.acknowledge(np.full(len(writes), result))
             if self.accepts:
                 self.tag = np.where(np.isnan(writes), self.tag, writes)
             if self.permit:

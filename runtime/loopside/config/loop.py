@@ -20,7 +20,7 @@ from loopside.config.controller_trial import try_out
 from loopside.config.controller_types import OWN_TYPES, summary
 from loopside.config.model import ModelSection
 from loopside.config.reader import Key, Section, SubkeyError
-from loopside.config.safeguards import AlarmsSection, FaultSection, StopAction
+from loopside.config.safeguards import AlarmsSection, ChecksSection, FaultSection, StopAction
 from loopside.config.signals import (
     FeedforwardSection,
     OutputSection,
@@ -33,6 +33,7 @@ from loopside.control import Design, DesignError, design
 from loopside.control.delay_line import MAX_DELAY_SCANS
 from loopside.loops import (
     AlarmSpec,
+    CheckSpec,
     FaultPolicy,
     FeedforwardSpec,
     LoopSpec,
@@ -75,6 +76,7 @@ class LoopSection(Section):
     feedforward: Annotated[FeedforwardSection | None, _NOT_BLANK] = None
     fault: Annotated[FaultSection | None, _NOT_BLANK] = None
     alarms: AlarmsSection = AlarmsSection.model_construct()
+    checks: ChecksSection = ChecksSection.model_construct()
     stop: StopAction = "hold"
 
     @field_validator("setpoint_range")
@@ -96,6 +98,9 @@ class LoopSection(Section):
     def _has_what_it_needs(self) -> Self:
         if self.output.safe is None and "safe" in (self.policy.action, self.stop):
             raise SubkeyError(("output", "safe"), "is missing. Add the output that is safe.")
+        if self.checks.loop_break_action == "fault" and not (self.model or self.checks.loop_break):
+            cure = "With no model, add the time, as in `loop_break: 10min`."
+            raise SubkeyError(("checks", "loop_break"), f"is missing. {cure}")
         if self.feedforward and self.feedforward.delay > MAX_DELAY_SCANS * self.scan:
             limit = f"is past the limit of {MAX_DELAY_SCANS:,} scans. Use a longer scan."
             raise SubkeyError(("feedforward", "delay"), limit)
@@ -160,6 +165,7 @@ class LoopSection(Section):
             feedforward=feedforward,
             fault=self.policy,
             alarms=AlarmSpec(**dict(self.alarms)),
+            checks=CheckSpec(**dict(self.checks)),
             stop=self.stop,
             design=self._design(),
             controller_nodes=tuple(

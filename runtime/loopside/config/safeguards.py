@@ -1,5 +1,7 @@
-"""A loop's fault policy and alarms."""
+"""A loop's fault policy, alarms and checks."""
 
+import math
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -40,3 +42,28 @@ class AlarmsSection(Section):
                 ("deadband",), "would keep the alarm on for ever. Make it less than `deviation`."
             )
         return self
+
+
+def _or_off(read: Callable[[object], float]) -> PlainValidator:
+    """`auto` is None, which takes the figure from the model. `off` is infinity."""
+
+    def read_or_off(given: object) -> float | None:
+        if (word := values.text(given).lower()) in ("auto", "off"):
+            return None if word == "auto" else math.inf
+        try:
+            return values.positive(read)(given)
+        except ValueError as error:
+            raise ValueError(f"{error} It may also be `auto` or `off`.") from None
+
+    return PlainValidator(read_or_off)
+
+
+class ChecksSection(Section):
+    frozen_pv: Annotated[float | None, _or_off(values.duration)] = None
+    valve_band: values.OptionalPositive = None
+    loop_break: Annotated[float | None, _or_off(values.duration)] = None
+    loop_break_action: Annotated[
+        Literal["alarm", "fault"],
+        PlainValidator(lambda given: values.keyword(given, ("alarm", "fault"))),
+    ] = "alarm"
+    jump: Annotated[float | None, _or_off(values.number)] = None

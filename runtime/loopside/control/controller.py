@@ -190,6 +190,10 @@ class Controller(Stateful, ABC):
         self._demand = np.where(controlling, demand, now.applied)
         return np.where(controlling, demand, given.applied)
 
+    def restart(self, which: Mask) -> None:
+        """Some elements forget their past, and start at rest as they did at first."""
+        self._started = self._started & ~which
+
     @abstractmethod
     def _start(self, which: Mask, pv: Floats, output: Floats) -> None:
         """Put some elements at rest, whatever their state held."""

@@ -9,6 +9,7 @@ from loopside.loops.readings import Readings, Signal
 from loopside.loops.settings import OperatorSettings, settings_of
 from loopside.loops.spec import (
     AlarmSpec,
+    CheckSpec,
     FaultPolicy,
     FeedforwardSpec,
     LoopSpec,
@@ -17,7 +18,7 @@ from loopside.loops.spec import (
     Scale,
     signal_rows,
 )
-from loopside.loops.states import Alarm, Fault, Mode, NamedEnum, Quality, State
+from loopside.loops.states import Alarm, Fault, Mode, NamedEnum, Quality, State, WriteResult
 from loopside.loops.tag_type import TagType
 from loopside.loops.view import BankView
 
@@ -26,6 +27,7 @@ __all__ = [
     "AlarmSpec",
     "BankView",
     "Change",
+    "CheckSpec",
     "Command",
     "Driver",
     "Fault",
@@ -46,6 +48,7 @@ __all__ = [
     "Signal",
     "State",
     "TagType",
+    "WriteResult",
     "settings_of",
     "signal_rows",
 ]

@@ -14,6 +14,10 @@ from loopside.loops.blocks.cascade import FromOuterLoop, LoopDirectory, ToInnerL
 from loopside.loops.blocks.controllers import Controllers
 from loopside.loops.blocks.drivers import Drivers
 from loopside.loops.blocks.feedforward import Feedforward
+from loopside.loops.blocks.frozen_pv import FrozenPv
+from loopside.loops.blocks.loop_break import LoopBreak
+from loopside.loops.blocks.pv_filter import PvFilter
+from loopside.loops.blocks.pv_jumps import PvJumps
 from loopside.loops.blocks.selector import Selector
 from loopside.loops.blocks.sensors import Sensors
 from loopside.loops.blocks.setpoints import Setpoints
@@ -23,6 +27,8 @@ from loopside.loops.driver import Driver
 from loopside.loops.faults import Faults
 from loopside.loops.operating import Operator
 from loopside.loops.readings import Readings
+from loopside.loops.scales import Scales
+from loopside.loops.sensor_statistics import SensorStatistics
 from loopside.loops.settings import OperatorSettings, settings_of
 from loopside.loops.spec import LoopSpec
 from loopside.loops.states import Fault, Mode, State
@@ -45,8 +51,10 @@ class LoopBank(Stateful):
         self.period = period = specs[0].design.period
         self.names = tuple(spec.name for spec in specs)
         self.row = {name: row for row, name in enumerate(self.names)}
-        self._sensors = Sensors(specs, period)
-        self._setpoints = Setpoints(specs, period)
+        scales = [Scales.of(spec) for spec in specs]
+        statistics = SensorStatistics(specs, scales)
+        self._sensors = Sensors(specs)
+        self._setpoints = Setpoints(specs, scales, period)
         self._controllers = Controllers(specs)
         self._selector = Selector(specs)
         self._actuators = Actuators([spec.output for spec in specs], period)
@@ -55,8 +63,12 @@ class LoopBank(Stateful):
         partners = directory or LoopDirectory()
         path = (
             self._sensors,
+            PvJumps(specs, scales, statistics),
+            any(spec.pv.filter for spec in specs) and PvFilter(specs, period),
             any(spec.outer for spec in specs) and FromOuterLoop(specs, partners),
             self._setpoints,
+            FrozenPv(specs, scales, statistics, self._controllers),
+            LoopBreak(specs, scales),
             self._controllers,
             any(spec.feedforward for spec in specs) and Feedforward(specs, period),
             self._drivers,
@@ -81,23 +93,20 @@ class LoopBank(Stateful):
 
     @property
     def outputs_to_read(self) -> Mask:
-        """The output tags for the next Read. A driver needs to know who wrote last."""
-        actuators = self._actuators
-        return np.where(actuators.has_readback, self._drivers.attached, ~actuators.acknowledged)
+        return self._actuators.tags_to_read(self._drivers.attached)
 
     def update(self, readings: Readings, scans: int = 1, *, owner: bool = True) -> Floats:
         """One scan, `scans` periods after the last. Returns the tags' new values, NaN for none."""
-        scan = Scan(readings, scans, self.period, self._state)
+        scan = Scan(readings, scans, self.period, self._mode(), self._state)
         for block in self._path:
             block.read(scan)
         for block in reversed(self._path):
             block.back(scan)
-        mode = self._mode()
-        self._decide(scan, mode, owner)
+        self._decide(scan, owner)
         for block in self._path:
             block.forward(scan)
         self._operator.manual = scan.manual
-        self._engage(scan, mode)
+        self._engage(scan)
         self._changes += scan.changes
         self._changes += self._events.changes(scan.fault, scan.state, self._sensors.quality)
         if readings.running:
@@ -105,16 +114,16 @@ class LoopBank(Stateful):
         self._refresh_view()
         return scan.writes
 
-    def acknowledge(self, accepted: Mask | None) -> None:
-        """Take the PLC's answer to each write, or None if the writes were held back.
+    def acknowledge(self, results: Ints | None) -> None:
+        """Take each write's `WriteResult`, or None if the writes were held back.
 
         Without this call, the next Read tells what became of them.
         """
-        if accepted is not None:
-            self._actuators.acknowledge(accepted)
+        if results is not None:
+            self._actuators.acknowledge(results)
         else:
             self._actuators.cancel_writes()
-            self._controllers.restart()
+            self._controllers.take_over()
             self._refresh_view()
 
     def take_changes(self) -> list[Change]:
@@ -231,13 +240,13 @@ class LoopBank(Stateful):
             return self._operator.mode
         return np.where(self._drivers.attached, Mode.MANUAL, self._operator.mode)
 
-    def _decide(self, scan: Scan, mode: Ints, owner: bool) -> None:
+    def _decide(self, scan: Scan, owner: bool) -> None:
         """Look up each loop's state, and whether its controller takes over on this scan."""
         scan.pv = np.where(scan.fault == Fault.NONE, scan.pv, np.nan)
-        condition = self._faults.assess(scan, mode == Mode.AUTO, self._drivers.attached)
+        condition = self._faults.assess(scan, scan.mode == Mode.AUTO, self._drivers.attached)
         if not owner:
             condition[:] = state_table.Condition.NOT_OWNER
-        self._state = scan.state = state_table.STATES[condition, mode]
+        self._state = scan.state = state_table.STATES[condition, scan.mode]
         in_charge = state_table.IN_CHARGE[scan.last_state] & state_table.IN_CHARGE[scan.state]
         shadowing = (scan.last_state == State.SHADOWING) & (scan.state == State.SHADOWING)
         scan.tracking = ~((in_charge & ~self._actuators.refused) | shadowing)
@@ -245,9 +254,11 @@ class LoopBank(Stateful):
         scan.may_write = np.ones_like(scan.tracking)
         scan.may_beat = np.ones_like(scan.tracking)
 
-    def _engage(self, scan: Scan, mode: Ints) -> None:
+    def _engage(self, scan: Scan) -> None:
         """Find the loops for which the heartbeat should move."""
-        able = state_table.READY[scan.state] & ((scan.fault == Fault.NONE) | (mode == Mode.MANUAL))
+        able = state_table.READY[scan.state] & (
+            (scan.fault == Fault.NONE) | (scan.mode == Mode.MANUAL)
+        )
         keeping = self._engaged & state_table.KEEPS_THE_OUTPUT[scan.state]
         self._engaged = (able | keeping) & scan.may_beat
 

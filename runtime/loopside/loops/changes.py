@@ -9,7 +9,7 @@ import numpy as np
 from loopside.arrays import Ints
 from loopside.control.rows import Stateful
 from loopside.loops.spec import LoopSpec
-from loopside.loops.states import Fault, NamedEnum, Quality, State
+from loopside.loops.states import Alarm, Fault, NamedEnum, Quality, State
 
 CLEAR_TIME = 1.0
 """Seconds without a fault before its end is announced, so that a flickering one is one event."""
@@ -18,6 +18,14 @@ _FAULTS = {
     Fault.NONE: "the fault has cleared",
     Fault.NO_SETPOINT: "the set point's tag has not given a good value yet",
     Fault.BAD_SIGNAL: "a tag that the controller reads is bad",
+    Fault.LOOP_BREAK: (
+        "loop break: the output at its limit did not bring the PV nearer. "
+        "Mend the loop, then put it in manual and back in auto"
+    ),
+    Fault.PV_FROZEN: (
+        "the PV stands still although the output has moved. Check the sensor and the actuator"
+    ),
+    Fault.PV_JUMP: "the PV has jumped further than the process can. Check the sensor",
     Fault.BAD_PV: "the PV is {quality}",
     Fault.BAD_SPEED: "the speed is bad, or above its range",
     Fault.NO_FLOW: "the speed is below its range: there is no flow",
@@ -25,6 +33,20 @@ _FAULTS = {
     Fault.BAD_OUTPUT: "the output, its readback or its permit cannot be used",
     Fault.PLC_STOPPED: "the PLC's program is not seen to run, or its answers come too late",
     Fault.DISCONNECTED: "the PLC is not connected",
+}
+_ALARMS = {
+    Alarm.LOW: "the PV is below its low limit of {limits.low:g}{unit}",
+    Alarm.HIGH: "the PV is above its high limit of {limits.high:g}{unit}",
+    Alarm.DEVIATION: "the PV is more than {limits.deviation:g}{unit} from its set point",
+    Alarm.BAD_SETPOINT: "the set point's tag is bad: its last value is kept",
+    Alarm.BAD_FEEDFORWARD: "the feedforward's tag is bad: its last value is kept",
+    Alarm.SETPOINT_LIMITED: "the set point's tag is outside its range: the nearest limit is used",
+    Alarm.OVERRIDDEN: "the PLC limits or overrides the output: it is not what was written",
+    Alarm.LOOP_BREAK: (
+        "loop break: the output is at its limit, and the PV comes no nearer to the set point. "
+        "Check the actuator, the sensor and the load"
+    ),
+    Alarm.FLAT_PV: "the PV has lost its noise, and may be frozen. Check the sensor",
 }
 _STATES = {
     State.CONTROLLING: "in control",
@@ -97,3 +119,7 @@ class EventDetector(Stateful):
 
 def describe_fault(fault: Fault, quality: Quality) -> str:
     return _FAULTS[fault].format(quality=str(quality).replace("_", " "))
+
+
+def describe_alarm(alarm: Alarm, spec: LoopSpec) -> str:
+    return _ALARMS[alarm].format(limits=spec.alarms, unit=f" {spec.pv.unit}".rstrip())

@@ -38,6 +38,11 @@ class PvSpec:
     filter: float = 0.0
     accept_uncertain: bool = False
 
+    @property
+    def span(self) -> float:
+        """The width of `range`; zero if there is none."""
+        return self.range[1] - self.range[0] if self.range else 0.0
+
 
 @dataclass(frozen=True)
 class OutputSpec:
@@ -56,6 +61,10 @@ class OutputSpec:
     safe: float | None = None
     inner: str | None = None
     """The loop whose set point this output is, in a cascade."""
+
+    @property
+    def span(self) -> float:
+        return self.range[1] - self.range[0]
 
     @property
     def plausible(self) -> Range:
@@ -95,6 +104,21 @@ class AlarmSpec:
 
 
 @dataclass(frozen=True)
+class CheckSpec:
+    """Checks of the plant against the model. None takes a figure from it, and infinity is off."""
+
+    frozen_pv: float | None = None
+    """Seconds for which a PV may stand still after the output has moved."""
+    valve_band: float | None = None
+    """How far the output may move before the PV must answer."""
+    loop_break: float | None = None
+    """Seconds for which the output may stay at a limit while the PV comes no nearer."""
+    loop_break_action: Literal["alarm", "fault"] = "alarm"
+    jump: float | None = None
+    """The largest step between two readings of the PV."""
+
+
+@dataclass(frozen=True)
 class LoopSpec:
     name: str
     design: Design = field(compare=False)
@@ -115,6 +139,7 @@ class LoopSpec:
     fault: FaultPolicy = FaultPolicy()
     alarms: AlarmSpec = AlarmSpec()
     stop: Literal["hold", "safe"] = "hold"
+    checks: CheckSpec = CheckSpec()
     controller_nodes: tuple[tuple[str, str], ...] = ()
     """The name and the node of each of the design's `signals`."""
 

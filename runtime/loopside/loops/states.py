@@ -49,14 +49,17 @@ class Fault(NamedEnum):
 
     NONE = 0
     NO_SETPOINT = 1
-    BAD_SIGNAL = 2
-    BAD_PV = 3
-    BAD_SPEED = 4
-    NO_FLOW = 5
-    WRITE_REFUSED = 6
-    BAD_OUTPUT = 7
-    PLC_STOPPED = 8
-    DISCONNECTED = 9
+    LOOP_BREAK = 2
+    BAD_SIGNAL = 3
+    PV_FROZEN = 4
+    PV_JUMP = 5
+    BAD_PV = 6
+    BAD_SPEED = 7
+    NO_FLOW = 8
+    WRITE_REFUSED = 9
+    BAD_OUTPUT = 10
+    PLC_STOPPED = 11
+    DISCONNECTED = 12
 
 
 class State(NamedEnum):
@@ -85,3 +88,17 @@ class Alarm(NamedEnum):
     DEVIATION = 2
     BAD_SETPOINT = 3
     BAD_FEEDFORWARD = 4
+    SETPOINT_LIMITED = 5
+    OVERRIDDEN = 6
+    LOOP_BREAK = 7
+    FLAT_PV = 8
+
+
+class WriteResult(NamedEnum):
+    """What the PLC said of a write."""
+
+    ACCEPTED = 0
+    QUALIFIED = 1
+    """Accepted, with a remark. The tag may hold something else."""
+    CLAMPED = 2
+    REFUSED = 3

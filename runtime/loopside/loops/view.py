@@ -39,6 +39,7 @@ class BankView:
     """What was written; in shadow, what would have been; otherwise what is in force."""
     sent: Floats
     applied: Floats
+    """The output in force; NaN while that is unknown."""
     no_permit: Mask
     limited: Mask
     engaged: Mask

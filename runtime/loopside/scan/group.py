@@ -15,7 +15,7 @@ from loopside.scan.bound_loops import BoundLoops, Problem
 from loopside.scan.gate import HeartbeatReading, WriteGate
 from loopside.scan.grid import Grid, Tick, now
 from loopside.scan.journal import Journal
-from loopside.scan.link import UNCERTAIN, Link, LinkError, TagSet
+from loopside.scan.link import UNCERTAIN, Link, LinkError, TagSet, write_results
 from loopside.scan.records import ScanRecord
 from loopside.scan.stats import CommStats
 
@@ -200,9 +200,8 @@ class ScanGroup:
             message = f"the PLC {'refuses' if refused else 'accepts'} the heartbeat {node}"
             self._device.journal.note("heartbeat", message, abnormal=refused)
         answers = wiring.by_loop(statuses)
-        accepted = answers < UNCERTAIN
-        self.bank.acknowledge(accepted)
-        for row in np.flatnonzero(~(accepted | np.isnan(writes))).tolist():
+        self.bank.acknowledge(write_results(answers))
+        for row in np.flatnonzero((answers >= UNCERTAIN) & ~np.isnan(writes)).tolist():
             self._refusals[self.bank.names[row]] = int(answers[row])
 
     async def _write_tags(self, values: Floats, allowed: Callable[[], bool] | None) -> Ints:

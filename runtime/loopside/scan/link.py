@@ -4,13 +4,24 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from loopside.arrays import Floats, Ints, Mask
-from loopside.loops import TagType
+from loopside.loops import TagType, WriteResult
 
 GOOD = 0
 """Statuses are OPC UA status codes. The top two of their 32 bits give the severity."""
 UNCERTAIN = 0x4000_0000
 BAD = 0x8000_0000
+GOOD_CLAMPED = 0x0030_0000
+
+
+def write_results(statuses: Ints) -> Ints:
+    """The `WriteResult` of each status."""
+    if not statuses.any():
+        return statuses
+    cases = [statuses >= UNCERTAIN, statuses >> 16 == GOOD_CLAMPED >> 16, statuses != GOOD]
+    return np.select(cases, [WriteResult.REFUSED, WriteResult.CLAMPED, WriteResult.QUALIFIED])
 
 
 class LinkError(Exception):

@@ -11,7 +11,16 @@ from loopside.commission.scenario.load import Scenario
 from loopside.commission.scenario.plant import NOMINAL
 from loopside.commission.simulation import timeline
 from loopside.control import Design
-from loopside.loops import Command, Fault, LoopBank, LoopSpec, Quality, Readings, signal_rows
+from loopside.loops import (
+    Command,
+    Fault,
+    LoopBank,
+    LoopSpec,
+    Quality,
+    Readings,
+    WriteResult,
+    signal_rows,
+)
 from loopside_plants import Plant
 
 
@@ -132,7 +141,7 @@ class _WiredLoops:
         self._output_tag = specs[0].output.node
         self.output = self._read(self._output_tag)
         self._targets: tuple[float, ...] = ()
-        self._accepted = np.ones(len(specs), dtype=bool)
+        self._accepted = np.full(len(specs), WriteResult.ACCEPTED)
         rows = signal_rows(specs)
         self._readings = Readings.missing(len(specs), Quality.BAD, len(rows))
         self._readings.running = True

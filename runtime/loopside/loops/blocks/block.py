@@ -1,35 +1,49 @@
 """A block of the signal path, and the signals that blocks pass to each other."""
 
+import numpy as np
+
 from loopside.arrays import Floats, Ints, Mask
 from loopside.control.rows import Stateful
 from loopside.loops.changes import Change
-from loopside.loops.readings import Readings
+from loopside.loops.readings import Readings, Signal
 from loopside.loops.spec import LoopSpec
+from loopside.loops.states import Alarm, Fault, Quality
 
 
 class Scan:
     """The signals of one scan, in the order in which they are set. Each array is by loop."""
 
-    def __init__(self, readings: Readings, periods: int, period: float, last_state: Ints) -> None:
+    def __init__(
+        self, readings: Readings, periods: int, period: float, mode: Ints, last_state: Ints
+    ) -> None:
         self.readings = readings
         self.periods = periods
         """Since the last scan: one more than were skipped."""
         self.elapsed = periods * period
         self.last_state = last_state
+        self.mode = mode
         self.changes: list[Change] = []
+        self.alarms: dict[Alarm, Mask] = {}
+        """Where the condition of an alarm holds. One that holds nowhere may be left out."""
+        self.restart: Mask = np.zeros(len(mode), dtype=bool)
+        """Set by `read` or `back`, where a controller's past is no longer true."""
 
     # Set by `read`.
     values: Floats
     """The readings in engineering units, with NaN for each that cannot be trusted."""
     pv: Floats
     """As the controller sees it."""
+    quality: Ints
+    """Of the PV."""
     fault: Ints
     reachable: Mask
     """True where a write could get to the output."""
 
     # Set by `back`.
     applied: Floats
-    """The output in force."""
+    """The last output known to be in force."""
+    output_known: Mask
+    """True where `applied` is of this scan."""
     feedback: Floats
     """The demand which, leaving the present block, would have given the output in force."""
     limited: Mask
@@ -52,6 +66,12 @@ class Scan:
     demand: Floats
     writes: Floats
     """What the output tags are to hold, with NaN for no write."""
+
+    def reject_pv(self, which: Mask, fault: Fault) -> None:
+        """Treat some PVs as bad from here on, whatever their status said."""
+        self.values[Signal.PV, which] = self.pv[which] = np.nan
+        self.quality[which] = np.maximum(self.quality[which], Quality.BAD)
+        self.fault = np.maximum(self.fault, which * fault)
 
 
 class Block(Stateful):

@@ -35,7 +35,7 @@ class Controllers(Block):
             for name in {name for spec in specs for name in spec.design.signals}
         }
         """For each signal that a controller asks for, its row and the loops that need it."""
-        self._restart: Mask = np.ones(len(specs), dtype=bool)
+        self._take_over: Mask = np.ones(len(specs), dtype=bool)
 
     @property
     def delay(self) -> Floats:
@@ -45,9 +45,9 @@ class Controllers(Block):
     def residual(self) -> Floats:
         return self._merge([controller.residual for _, controller in self._groups])
 
-    def restart(self) -> None:
+    def take_over(self) -> None:
         """On the next scan, every controller starts from the output in force."""
-        self._restart = np.ones_like(self._restart)
+        self._take_over = np.ones_like(self._take_over)
 
     def read(self, scan: Scan) -> None:
         for place, needed in self._signals.values():
@@ -55,8 +55,11 @@ class Controllers(Block):
             scan.fault = np.maximum(scan.fault, bad * Fault.BAD_SIGNAL)
 
     def forward(self, scan: Scan) -> None:
-        scan.tracking = scan.tracking | self._restart
-        self._restart = np.zeros_like(self._restart)
+        if scan.restart.any():
+            for rows, controller in self._groups:
+                controller.restart(scan.restart[rows])
+        scan.tracking = scan.tracking | self._take_over
+        self._take_over = np.zeros_like(self._take_over)
         given = Inputs(
             setpoint=scan.setpoint,
             pv=scan.pv,
@@ -89,7 +92,7 @@ class Controllers(Block):
                     controller.adopt(old_controller, places, old_places)
         for row, old_row in zip(rows.tolist(), old_rows.tolist(), strict=True):
             if self._specs[row].same_as(old._specs[old_row]):
-                self._restart[row] = old._restart[old_row]
+                self._take_over[row] = old._take_over[old_row]
 
     def _merge(self, parts: Sequence[Floats]) -> Floats:
         merged = np.empty(len(self._specs))

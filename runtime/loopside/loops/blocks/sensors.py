@@ -11,28 +11,24 @@ from loopside.loops.readings import Signal
 from loopside.loops.spec import LoopSpec, Scale, signal_rows
 from loopside.loops.states import Fault, Quality
 
-_ANY = (-np.inf, np.inf)
+_ANY = (-1e30, 1e30)
+"""No instrument reads beyond these. They keep every square and product finite."""
 
 
 class Sensors(Block):
-    STATE = ("quality", "_last_filtered", "_age")
+    STATE = ("quality",)
 
-    def __init__(self, specs: Sequence[LoopSpec], period: float) -> None:
+    def __init__(self, specs: Sequence[LoopSpec]) -> None:
         shape = (len(signal_rows(specs)), len(specs))
         self._per_count = np.ones(shape)
         self._zero = np.zeros(shape)
-        self._low, self._high = np.full(shape, -np.inf), np.full(shape, np.inf)
+        self._low, self._high = (np.full(shape, end) for end in _ANY)
         self._accept_uncertain = np.zeros(shape, dtype=bool)
         for row, spec in enumerate(specs):
             self._set_up(row, spec)
         self._needs_speed = np.array([spec.design.delay.follows_speed for spec in specs])
         self._any_speed = bool(self._needs_speed.any())
         self._slowest = column(spec.design.delay.speeds[0] for spec in specs)
-        lag = column(spec.pv.filter for spec in specs)
-        self._any_filter = bool(lag.any())
-        self._pole = np.exp(-period / np.maximum(lag, 1e-6 * period))
-        self._last_filtered = np.full(len(specs), np.nan)
-        self._age = np.zeros(len(specs))
 
         self.pv: Floats = np.full(len(specs), np.nan)
         """Before its filter."""
@@ -56,22 +52,14 @@ class Sensors(Block):
         if bad.any():
             reason = np.where(finite[Signal.PV], Quality.OUT_OF_RANGE, Quality.BAD)
             self.quality = np.where(trusted[Signal.PV] & bad, reason, self.quality)
-        scan.pv = self._filter(scan.periods) if self._any_filter else self.pv
+        scan.pv = self.pv
+        scan.quality = self.quality
 
         scan.fault = bad * Fault.BAD_PV
         if self._any_speed:
             speed = scan.values[Signal.SPEED]
             scan.fault[self._needs_speed & np.isnan(speed)] = Fault.BAD_SPEED
             scan.fault[self._needs_speed & (speed < self._slowest)] = Fault.NO_FLOW
-
-    def _filter(self, periods: int) -> Floats:
-        bad = np.isnan(self.pv)
-        age = self._age + periods
-        last = np.where(np.isnan(self._last_filtered), self.pv, self._last_filtered)
-        filtered: Floats = self.pv + (last - self.pv) * self._pole**age
-        self._last_filtered = np.where(bad, last, filtered)
-        self._age = age * bad
-        return filtered
 
     def _set_up(self, row: int, spec: LoopSpec) -> None:
         for signal, scale, limits in (

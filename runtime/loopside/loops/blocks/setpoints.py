@@ -7,20 +7,27 @@ import numpy as np
 from loopside.arrays import Floats
 from loopside.control.rows import column
 from loopside.loops.blocks.block import Block, Scan
+from loopside.loops.jump_filter import JumpFilter
 from loopside.loops.readings import Signal
+from loopside.loops.scales import Scales
 from loopside.loops.spec import LoopSpec
-from loopside.loops.states import Fault
+from loopside.loops.states import Alarm, Fault
 
 
 class Setpoints(Block):
-    STATE = ("working",)
+    STATE = ("working", "_jumps")
 
-    def __init__(self, specs: Sequence[LoopSpec], period: float) -> None:
+    def __init__(self, specs: Sequence[LoopSpec], scales: Sequence[Scales], period: float) -> None:
         self.limits: Floats = np.array([spec.setpoint_limits for spec in specs]).T.copy()
         self._step = column(spec.setpoint_ramp or np.inf for spec in specs) * period
         self._ramped = np.isfinite(self._step)
         self._any_ramp = bool(self._ramped.any())
         self._from_tag = np.array([spec.setpoint_node is not None for spec in specs])
+        self._any_tag = bool(self._from_tag.any())
+        self._jumps = JumpFilter.for_tag(
+            2 * max(each.reach, spec.pv.span) if spec.setpoint_node else np.inf
+            for spec, each in zip(specs, scales, strict=True)
+        )
         self.target: Floats = np.array([spec.setpoint for spec in specs], dtype=float)
         """Where the set point is going. NaN takes the next good PV."""
         self.working: Floats = np.full(len(specs), np.nan)
@@ -29,6 +36,11 @@ class Setpoints(Block):
     def read(self, scan: Scan) -> None:
         """A set point from a tag or an outer loop keeps its last value while that is bad."""
         remote = scan.values[Signal.SETPOINT]
+        if self._any_tag:
+            scan.restart |= self._jumps.screen(remote, scan.elapsed)
+            outside = (remote < self.limits[0]) | (remote > self.limits[1])
+            scan.alarms[Alarm.BAD_SETPOINT] = self._from_tag & np.isnan(remote)
+            scan.alarms[Alarm.SETPOINT_LIMITED] = self._from_tag & outside
         target = np.where(np.isnan(remote), self.target, remote)
         self.target = self._clip(np.where(np.isnan(target) & ~self._from_tag, scan.pv, target))
         scan.fault[np.isnan(self.target) & (scan.fault == Fault.NONE)] = Fault.NO_SETPOINT

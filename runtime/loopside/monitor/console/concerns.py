@@ -7,7 +7,7 @@ import numpy as np
 from loopside.arrays import Ints
 from loopside.diagnosis import Assessment
 from loopside.loops import Alarm, BankView, Fault, Mode, NamedEnum, Quality, State
-from loopside.loops.changes import describe_fault
+from loopside.loops.changes import describe_alarm, describe_fault
 from loopside.scan import ScanGroup
 
 LATE = 3.0
@@ -31,13 +31,6 @@ _STATES = {
     State.HANDED_BACK: "Control is handed back to the PLC.",
     State.TRACKING: "The PLC withholds its permit, and sets the output itself.",
     State.STANDBY: "This runtime stands by, and writes nothing.",
-}
-_ALARMS = {
-    Alarm.LOW: "The PV is below its low limit of {limits.low:g}{unit}.",
-    Alarm.HIGH: "The PV is above its high limit of {limits.high:g}{unit}.",
-    Alarm.DEVIATION: "The PV is more than {limits.deviation:g}{unit} from its set point.",
-    Alarm.BAD_SETPOINT: "The set point's tag is bad: its last value is kept.",
-    Alarm.BAD_FEEDFORWARD: "The feedforward's tag is bad: its last value is kept.",
 }
 
 
@@ -66,16 +59,10 @@ def reasons(view: BankView, row: int, silent: str | None) -> list[str]:
     """What is abnormal at present, worst first. The diagnosis has its own words."""
     spec = view.specs[row]
     fault = Fault(view.fault[row])
-    text = describe_fault(fault, Quality(view.quality[row]))
-    said = [f"{text[0].upper()}{text[1:]}."] if fault else []
+    said = [_sentence(describe_fault(fault, Quality(view.quality[row])))] if fault else []
     if silent or fault >= Fault.PLC_STOPPED:
         return [silent] if silent else said
-    unit = f" {spec.pv.unit}".rstrip()
-    said += [
-        _ALARMS[alarm].format(limits=spec.alarms, unit=unit)
-        for alarm in Alarm
-        if view.alarms[row, alarm]
-    ]
+    said += [_sentence(describe_alarm(alarm, spec)) for alarm in Alarm if view.alarms[row, alarm]]
     if sentence := _STATES.get(State(view.state[row])):
         said.append(sentence)
     if row in view.drivers:
@@ -83,3 +70,7 @@ def reasons(view: BankView, row: int, silent: str | None) -> list[str]:
     elif view.mode[row] == Mode.MANUAL:
         said.append("It is in manual.")
     return said
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,106 @@
+"""Learns from its readings how fine, how quick and how noisy each loop's sensor is."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from loopside.arrays import Floats, Mask
+from loopside.control.rows import Stateful, column
+from loopside.loops.scales import Scales
+from loopside.loops.spec import LoopSpec
+
+COARSEST = 0.01
+"""The resolution of a sensor that has not moved yet, as a share of `pv.range`."""
+FINEST = 1e-6
+"""Steps under this share of the PV's span are the rounding of arithmetic."""
+ABRUPT = 10
+"""In steps of its resolution. A process that comes to rest ends with smaller steps than this."""
+NOISE_CHANGES = 50
+"""Noise is judged over about this many changes."""
+
+
+class SensorStatistics(Stateful):
+    STATE = ("last", "_step", "_finest", "_shortest", "_still_for", "_noise")
+
+    def __init__(self, specs: Sequence[LoopSpec], scales: Sequence[Scales]) -> None:
+        period = specs[0].design.period
+        self._coarsest = COARSEST * column(spec.pv.span for spec in specs)
+        self._floor = FINEST * np.nan_to_num(column(each.span for each in scales))
+        self._ends = np.array([spec.pv.range or (np.nan, np.nan) for spec in specs]).T
+        self._lag = column(np.nan if each.integrating else each.lag for each in scales)
+        time = column(each.time for each in scales)
+        self._first_interval = np.fmax(column(each.lag for each in scales) / 4, 5 * period)
+        self._longest_interval = 5 * time
+        stated = np.array([spec.checks.frozen_pv for spec in specs], dtype=float)
+        self._flat_after = np.where(np.isnan(stated), time, stated)
+
+        self.last: Floats = np.full(len(specs), np.nan)
+        """The last good reading."""
+        self._step = np.zeros(len(specs))
+        """The last change."""
+        self._finest = np.full(len(specs), np.inf)
+        self._shortest = np.full(len(specs), np.inf)
+        """The shortest time between two changes."""
+        self._still_for = np.zeros(len(specs))
+        self._noise = np.zeros(len(specs))
+        """The share of recent changes that turned back by several steps of the resolution."""
+
+    def follow(self, pv: Floats, elapsed: float) -> Mask:
+        """Take a scan's readings, with NaN for a bad one. Returns where they have changed."""
+        step = pv - self.last
+        size = np.abs(step)
+        changed: Mask = size > 0
+        good = ~np.isnan(pv)
+        self._still_for = self._still_for + elapsed * good
+        if changed.any():
+            timed = changed & (self._step != 0)
+            self._shortest = np.where(
+                timed, np.minimum(self._shortest, self._still_for), self._shortest
+            )
+            finest = np.maximum(np.minimum(self._finest, size), self._floor)
+            self._finest = np.where(changed, finest, self._finest)
+            turned = (step * self._step < 0) & (size > 3.5 * self._finest)
+            self._noise = self._noise + (turned - self._noise) * changed / NOISE_CHANGES
+            self._step = np.where(changed, step, self._step)
+            self._still_for = self._still_for * ~changed
+        self.last = np.where(good, pv, self.last)
+        return changed
+
+    @property
+    def resolution(self) -> Floats:
+        """A single change may have been the failure itself, and so tells nothing."""
+        return np.where(
+            np.isinf(self._shortest), np.minimum(self._finest, self._coarsest), self._finest
+        )
+
+    @property
+    def shortest_interval(self) -> Floats:
+        """Seconds between the sensor's updates; NaN until it has changed twice."""
+        seen = np.fmin(self._shortest, self._longest_interval)
+        return np.where(np.isinf(self._shortest), np.nan, seen)
+
+    @property
+    def interval(self) -> Floats:
+        """`shortest_interval`, or a cautious guess."""
+        return np.where(np.isinf(self._shortest), self._first_interval, self.shortest_interval)
+
+    @property
+    def stopped_abruptly(self) -> Mask:
+        """True where the PV was noisy, or was moving too fast for its lag to have stopped it."""
+        in_mid_move = (np.abs(self._step) > ABRUPT * self._finest) & (
+            self._lag > 3 * self._shortest
+        )
+        return np.asarray(in_mid_move | self._noisy)
+
+    @property
+    def flat(self) -> Mask:
+        """True where a noisy PV has lost its noise, away from zero and the ends of its range."""
+        flat: Mask = self._still_for > self._flat_after
+        if flat.any():
+            at_end = (self.last == self._ends).any(axis=0) | (self.last == 0)
+            flat &= self._noisy & ~at_end & (self._still_for > 20 * self._shortest)
+        return flat
+
+    @property
+    def _noisy(self) -> Mask:
+        return self._noise > 0.2
