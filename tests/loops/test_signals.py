@@ -8,6 +8,7 @@ import pytest
 from loopside.control import Delay, Model, PidSettings
 from loopside.errors import InputError
 from loopside.loops import (
+    CheckSpec,
     Command,
     Fault,
     FeedforwardSpec,
@@ -42,7 +43,13 @@ def test_a_set_point_from_a_tag_is_limited_and_keeps_its_last_good_value():
     oven.run(3)
     oven.qualities[Signal.SETPOINT] = Quality.BAD
     assert oven.run(400)[0][-1] == pytest.approx(55, abs=0.01)
-    assert oven.announced("alarm") == ["bad_setpoint", None, "bad_setpoint"]
+    assert oven.announced("alarm") == [
+        "bad_setpoint",
+        None,
+        "setpoint_limited",
+        None,
+        "bad_setpoint",
+    ]
 
 
 def test_a_loop_with_no_set_point_goes_to_auto_where_it_is():
@@ -122,7 +129,8 @@ def test_feedforwards_lead_and_lag_follow_their_step_response():
 def test_raw_counts_are_scaled_both_ways(raw):
     scale = Scale.between(raw, (0, 100))
     output = OutputSpec((0, 80), "u", scale=scale)
-    oven = Oven(oven_loop(output=output, pv=PvSpec("pv", (0, 100), scale=scale), setpoint=100))
+    pv = PvSpec("pv", (0, 100), scale=scale)
+    oven = Oven(oven_loop(output=output, pv=pv, setpoint=100, checks=CheckSpec(frozen_pv=np.inf)))
     oven.bank.set_output_types([TagType("Int16", -32768, 32767, whole=True)])
     oven.forced[Signal.PV] = oven.tag[:] = round(scale.counts(25))
     writes = oven.run(60)[1]

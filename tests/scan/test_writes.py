@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from loopside.control import ImcSettings
-from loopside.loops import Alarm, CheckSpec
+from loopside.loops import Alarm, CheckSpec, Command
 from loopside.scan.link import GOOD_CLAMPED
 from support.fake_plc import FakePlc, play, scanner_on
 from support.oven import oven_loop
@@ -83,10 +83,11 @@ class _Cache(dict):
 def test_a_gentle_controller_does_not_stall_behind_a_plc_that_rounds():
     plc = FakePlc({"pv": 40, "u": 40})
     plc.values = _Rounding(plc.values)
-    spec = oven_loop(ImcSettings(600), setpoint=45, checks=CheckSpec(frozen_pv=np.inf))
+    spec = oven_loop(ImcSettings(600), checks=CheckSpec(frozen_pv=np.inf))
     scanner, tape = scanner_on(plc, spec)
-    play(scanner, 200)
-    assert plc.values["u"] >= 41
+    bank = scanner.groups[0].bank
+    play(scanner, 100, (1.1, lambda: bank.command("oven", Command(setpoint=45))))
+    assert plc.values["u"] == 41
     assert not [event for event in tape.events if event.abnormal]
 
 
