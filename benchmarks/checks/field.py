@@ -58,12 +58,13 @@ class Process:
         time = max(1.5 * self.delay, self.lag / 3)
         if self.kind != "stable":
             return SmcSettings() if controller == "smc" else self._pi()
-        return {
+        by_name: dict[str, Settings] = {
             "imc": ImcSettings(time),
             "pid": PidSettings(rule="simc-pi", lambda_=time),
             "fof": FofSettings(0.4 / time, 0.1),
             "smc": SmcSettings(lambda_=time),
-        }[controller]
+        }
+        return by_name[controller]
 
     def _pi(self) -> Settings:
         slowness = 3 * (self.delay + 2)
