@@ -67,6 +67,8 @@ class OperatorSettings:
 
     def carried_to(self, spec: LoopSpec) -> "OperatorSettings":
         """What they become under a configuration of the same output, perhaps an edited one."""
+        if self._fits(spec):
+            return self
         fresh = self.configured(spec)
         same = same_meaning(self.process, fresh.process)
         if self.configured_mode == spec.mode and (same or self.mode != Mode.AUTO):
@@ -91,6 +93,19 @@ class OperatorSettings:
             lost = "an operator's set point was for another PV, scale or unit"
             return carried.held_to(Mode.MANUAL, lost)
         return carried
+
+    def _fits(self, spec: LoopSpec) -> bool:
+        """True if nothing needs to change. It spares a scan the work on thousands of loops."""
+        low, high = spec.setpoint_limits
+        return (
+            self.configured_mode == spec.mode
+            and self.configured_setpoint == spec.setpoint
+            and self.output == spec.output.node
+            and self.process == process_of(spec)
+            and (spec.setpoint is None if self.setpoint is None else low <= self.setpoint <= high)
+            and spec.has_controller
+            and not self.mode_reason
+        )
 
     def _keeps_setpoint(self, spec: LoopSpec, mode: Mode) -> bool:
         enters_auto = mode == Mode.AUTO and self.mode != Mode.AUTO

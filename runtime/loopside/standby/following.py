@@ -24,14 +24,21 @@ def follow(banks: Sequence[LoopBank], owner: OwnerState, digests: Mapping[str, i
     """
     specs = [spec for bank in banks for spec in bank.specs]
     matches = match(saved_loops(owner.copy.loops), specs, places_of(specs))
-    present = settings_of(*(bank.view for bank in banks))
-    agreed = {spec.name: _agree(matches[spec.name], spec, present[spec.name]) for spec in specs}
-    if owner.may_be_ours:
-        agreed = {name: _cautious(each, present[name]) for name, each in agreed.items()}
+    sure = {name: found.sure for name, found in matches.items() if found.sure}
+    agreed = {
+        spec.name: _agree(sure[spec.name].settings, spec) for spec in specs if spec.name in sure
+    }
+    if owner.may_be_ours or len(sure) < len(specs):
+        present = settings_of(*(bank.view for bank in banks))
+        for spec in specs:
+            if spec.name not in sure:
+                agreed[spec.name] = _in_doubt(matches[spec.name], spec, present[spec.name])
+            elif owner.may_be_ours:
+                agreed[spec.name] = _cautious(agreed[spec.name], present[spec.name])
     for bank in banks:
         bank.restore(agreed)
 
-    our_names = {found.sure.name: name for name, found in matches.items() if found.sure}
+    our_names = {saved.name: name for name, saved in sure.items()}
     theirs = owner.copy.digests if owner.copy.release == RELEASE else {}
     differences = [
         f"{spec.name} {difference}"
@@ -42,20 +49,19 @@ def follow(banks: Sequence[LoopBank], owner: OwnerState, digests: Mapping[str, i
     return Comparison(our_names, differences)
 
 
-def _agree(found: Match, spec: LoopSpec, present: OperatorSettings) -> OperatorSettings:
-    if not found.sure:
-        modes = [each.settings.mode for each in found.doubtful]
-        mode = max(Mode.MANUAL, present.most_active, *modes)
-        reason = "the device's last owner had no loop that is sure to be this one"
-        return OperatorSettings.configured(spec).held_to(mode, reason)
-    theirs = found.sure.settings
-    ours = theirs.mode if theirs.configured_mode == spec.mode else spec.mode
-    agreed = replace(
-        theirs,
-        mode=max(ours, theirs.mode),
-        configured_mode=spec.mode,
-        configured_setpoint=spec.setpoint if theirs.chosen else theirs.configured_setpoint,
-    ).carried_to(spec)
+def _in_doubt(found: Match, spec: LoopSpec, present: OperatorSettings) -> OperatorSettings:
+    modes = [each.settings.mode for each in found.doubtful]
+    mode = max(Mode.MANUAL, present.most_active, *modes)
+    reason = "the device's last owner had no loop that is sure to be this one"
+    return OperatorSettings.configured(spec).held_to(mode, reason)
+
+
+def _agree(theirs: OperatorSettings, spec: LoopSpec) -> OperatorSettings:
+    if theirs.configured_mode != spec.mode:
+        theirs = replace(theirs, mode=max(spec.mode, theirs.mode), configured_mode=spec.mode)
+    if theirs.chosen and theirs.configured_setpoint != spec.setpoint:
+        theirs = replace(theirs, configured_setpoint=spec.setpoint)
+    agreed = theirs.carried_to(spec)
     if same_meaning(theirs.process, agreed.process):
         return agreed
     reason = "the device's last owner had another PV, scale, unit or source of the set point"
