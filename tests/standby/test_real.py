@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import socket
+import threading
 import time
 
 import pytest
@@ -114,7 +115,10 @@ def test_a_standby_takes_over_from_a_frozen_owner_while_each_runs_a_device_of_it
         assert after[0]["value"] == before[-1]["value"]
         assert second.status()["loops"]["shared"]["target"] == 70
 
-        first.signal(signal.SIGCONT)
+        thaw = threading.Timer(0.3, first.signal, [signal.SIGCONT])
+        thaw.start()
+        assert first.set("shared", setpoint=65)[0] == 422
+        thaw.join()
         wait_for(lambda: "standby" in first.roles(), "the old owner to give way")
         wait_for(lambda: len(plc.writes(output(0))) > len(before + after) + 3, "more writes")
         old = [w for w in plc.writes(output(0)) if w["session"] == before[0]["session"]]

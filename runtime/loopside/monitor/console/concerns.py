@@ -69,6 +69,8 @@ def reasons(view: BankView, row: int, silent: str | None) -> list[str]:
         said.append("A step test is running.")
     elif view.mode[row] == Mode.MANUAL:
         said.append("It is in manual.")
+    if reason := view.mode_reasons.get(spec.name):
+        said.append(f"It waits for an operator to give it a mode: {reason}.")
     return said
 
 
