@@ -50,7 +50,7 @@ def _digest(spec: LoopSpec) -> int:
     tuning = (design.name, design.period, design.settings, design.model, spec.pv.filter)
     limits = (spec.pv.range, spec.setpoint_range, spec.setpoint_ramp, output.range, output.rate)
     policy = (output.scale, output.safe, spec.fault, spec.alarms, spec.stop, sorted(spec.nodes()))
-    return zlib.crc32(json.dumps([tuning, limits, policy], default=_plain).encode())
+    return zlib.crc32(json.dumps([tuning, limits, policy, spec.checks], default=_plain).encode())
 
 
 def _plain(value: object) -> object:
