@@ -52,6 +52,7 @@ class _Plc:
     """
 
     outdated = False
+    server_state = None
 
     def __init__(self) -> None:
         self._reads = self.events = 0
@@ -60,6 +61,15 @@ class _Plc:
 
     async def open(self) -> "_Plc":
         return self
+
+    async def expiries(self) -> dict[str, float]:
+        return {}
+
+    def check(self) -> None:
+        """Only a Read finds the connection broken."""
+
+    def without(self, problems: object) -> "_Plc":
+        raise AssertionError("its tags have no identity to change")
 
     async def bind(self, nodes: Sequence[str], known: object = None) -> "_Plc":
         double = TagType("Double", -1e308, 1e308, whole=False)

@@ -26,7 +26,7 @@ def _runtime(count: int) -> Any:
     history: Any = SimpleNamespace(backlog=0, lost=0)
     spec = replace(device.spec, loops=loops)
     scanner = DeviceScanner(spec, device.link(), Journal(spec.name, history))
-    scanner.connection.connected = scanner.alive.running = True
+    scanner.connection.connected = scanner.alive.counting = True
     group = scanner.groups[0]
     draw = np.random.default_rng(1).random
     fields = ("pv", "setpoint", "output", "delay", "residual")

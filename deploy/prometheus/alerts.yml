@@ -58,6 +58,27 @@ groups:
         annotations:
           summary: "{{ $labels.device }} is connected, but its PVs are out of date."
 
+      - alert: LoopsideOtherWriter
+        expr: loopside_device_contested_heartbeats > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "Somebody else counts a heartbeat of {{ $labels.device }}."
+
+      - alert: LoopsideTagsChanged
+        expr: loopside_device_changed_tags > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "Some ids of {{ $labels.device }} now name other tags, and are not used."
+
+      - alert: LoopsideCertificateExpiring
+        expr: loopside_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "security.{{ $labels.key }} of {{ $labels.device }} has under 30 days left."
+
       - alert: LoopsideDeviceReconnecting
         expr: increase(loopside_device_reconnects_total[15m]) > 3.5
         for: 1m
@@ -81,7 +102,7 @@ groups:
 
       - alert: LoopsideLoopFault
         expr: |
-          loopside_fault{fault!~"disconnected|plc_stopped"}
+          loopside_fault{fault!~"disconnected|plc_stopped|other_writer"}
           and on (job, instance, loop) loopside_state{mode="auto", state!="standby"}
         for: 1m
         labels: {severity: critical}

@@ -98,6 +98,34 @@ tests:
           - {labels: '{alertname="LoopsidePlcStopped", device="stopped"}', value: 1}
           - {labels: '{alertname="LoopsideScansStalled", device="slow"}', value: 1}
 
+  - name: another writer raises one alert for its device, and none for the loops
+    interval: 1m
+    input_series:
+      - {series: 'loopside_device_contested_heartbeats{device="shared"}', values: 1x30}
+      - {series: 'loopside_device_contested_heartbeats{device="ours"}', values: 0x30}
+      - {series: 'loopside_state{loop="a", mode="auto", state="waiting"}', values: 1x30}
+      - {series: 'loopside_fault{loop="a", fault="other_writer"}', values: 1x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="LoopsideOtherWriter", device="shared"}', value: 1}]
+
+  - name: a changed tag fires, and so does a certificate in its last 30 days or after them
+    interval: 1m
+    input_series:
+      - {series: 'loopside_device_changed_tags{device="downloaded"}', values: 2x30}
+      - {series: 'loopside_device_changed_tags{device="same"}', values: 0x30}
+      - {series: 'loopside_certificate_expiry_timestamp_seconds{device="day-29"}', values: 2505600x30}
+      - {series: 'loopside_certificate_expiry_timestamp_seconds{device="day-31"}', values: 2678400x30}
+      - {series: 'loopside_certificate_expiry_timestamp_seconds{device="expired"}', values: 60x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="LoopsideTagsChanged", device="downloaded"}', value: 1}
+          - {labels: '{alertname="LoopsideCertificateExpiring", device="day-29"}', value: 1}
+          - {labels: '{alertname="LoopsideCertificateExpiring", device="expired"}', value: 1}
+
   - name: lasting trouble with a link fires, and a single mishap does not
     interval: 1m
     input_series:

@@ -48,6 +48,10 @@ class StateFolder:
         return self.path / "steptests.json"
 
     @property
+    def tags(self) -> Path:
+        return self.path / "tags.json"
+
+    @property
     def spool(self) -> Path:
         return self.path / "spool"
 

@@ -1,7 +1,10 @@
+from datetime import timedelta
+
 import pytest
 from sqlalchemy import make_url
 
 from loopside.config import load_config, vet
+from loopside.config.vetting import expiring_certificates
 from loopside.errors import InputError
 from loopside.opcua import certificates
 from loopside.opcua.security import KeyFiles
@@ -107,3 +110,31 @@ def test_files_and_secrets_are_needed_to_vet_and_not_to_load(load, old, new, mes
     config = load(old, new)
     with pytest.raises(InputError, match=message):
         vet(config)
+
+
+def test_a_reload_is_refused_for_the_files_that_it_brings_and_not_for_those_in_use(load):
+    broken = load("ours.der", "gone.der")
+    assert vet(broken, running=broken).keys() == {"heat"}
+    with pytest.raises(InputError, match="cannot be read"):
+        vet(broken, running=load())
+
+
+@pytest.mark.parametrize(("days", "warnings"), [(29, 1), (31, 0)])
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        ("ours.der", "pki/soon.der", "7: devices.plc.security.certificate"),
+        ("other.der", "pki/soon.der", "9: devices.plc.security.server.certificate"),
+        ("certificate: other.der", "trust: pki", "9: devices.plc.security.server.trust"),
+    ],
+)
+def test_an_expiry_is_warned_of_for_thirty_days(
+    load, tmp_path, monkeypatch, old, new, key, days, warnings
+):
+    monkeypatch.setattr(certificates, "LIFETIME", timedelta(days=days + 2))
+    monkeypatch.setattr(certificates.rsa, "generate_private_key", lambda **_: PAIR.key)
+    (tmp_path / "pki").mkdir()
+    files = KeyFiles(tmp_path / "pki" / "soon.der", tmp_path / "soon.key")
+    certificates.save(certificates.make("soon"), files)
+    said = list(expiring_certificates(load(old, new)))
+    assert [f"{key}: a certificate expires on" in each for each in said] == [True] * warnings

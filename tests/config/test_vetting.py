@@ -47,3 +47,17 @@ def test_a_loop_that_is_unstable_at_the_slowest_fan_alone_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"dryer.yaml:\d+: .*controller: .* at a delay of 36 s"):
         warnings(path)
     assert loopside("run", path).returncode == 2
+
+
+@pytest.mark.parametrize("role", ["readback", "permit"])
+def test_two_loops_that_share_a_tag_of_the_handshake_draw_a_warning(tmp_path, role):
+    settings = yaml.safe_load(DRYER.read_text())
+    first = settings["loops"]["air-temperature"]
+    copied = {"node": "ns=2;s=Other", "range": [0, 100], role: first["output"][role]}
+    settings["loops"]["copy"] = first | {"output": first["output"] | copied}
+    del settings["loops"]["copy"]["output"][{"readback": "permit", "permit": "readback"}[role]]
+    (path := tmp_path / "dryer.yaml").write_text(yaml.safe_dump(settings))
+    shared = [each for each in vet(load_config(path))["copy"] if "also" in each]
+    assert [each.partition(".")[0] for each in shared] == [
+        f"its {role} is also the {role} of 'air-temperature'"
+    ]

@@ -18,6 +18,7 @@ def plc(shared_plc):
     shared_plc.delay(0)
     shared_plc.unhide()
     shared_plc.show_namespaces(None)
+    shared_plc.show_state(None)
     shared_plc.run_program()
     shared_plc.forget()
     return shared_plc

@@ -6,12 +6,14 @@ import itertools
 import os
 import stat
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
 import yaml
 from asyncua import Client, ua
 
+from loopside.config import load_config
 from loopside.config.secrets import Secret
 from loopside.opcua import OpcUaLink, certificates
 from loopside.opcua.secure_client import secure_client
@@ -25,10 +27,11 @@ from loopside.opcua.security import (
     Security,
     TrustFolder,
 )
+from loopside.runtime import Runtime
 from loopside.scan.link import LinkError
 from support.plants import served
 from support.processes import loopside, wait_for
-from support.running import running
+from support.running import fetch, running, save
 from support.strict_plc import output, pv, strict_loop, strict_plc
 
 PASSWORD = "tr0ub4dor-é&3"
@@ -248,3 +251,38 @@ def test_the_printed_block_runs_a_loop_and_the_password_is_found_nowhere(node, t
     assert b"does not admit this user" in stored
     assert "good" in metrics
     assert b"tr0ub4dor" not in stored + (log + metrics).encode()
+
+
+def test_an_expired_pin_fails_its_device_alone_until_the_file_is_mended(
+    node, pki, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("loopside.opcua.secure_client.RETRY_UNTRUSTED", 0.1)
+    monkeypatch.setattr(certificates, "LIFETIME", timedelta(days=1))
+    certificates.save(certificates.make("old"), files(tmp_path, "pin"))
+
+    def device(pin):
+        ours = {"certificate": str(pki / "loopside.der"), "key": str(pki / "loopside.key")}
+        security = {"policy": POLICIES[0], "server": {"certificate": str(pin)}, **ours}
+        return {"endpoint": node.endpoint, "timeout": 30, "security": security}
+
+    devices = {"plc": device(pki / "node.der"), "stale": device(tmp_path / "pin.der")}
+    loops = {"good": strict_loop(node, 0), "shut": strict_loop(node, 1, device="stale")}
+    config = load_config(save(tmp_path, {"devices": devices, "loops": loops}))
+    node.forget()
+
+    def watch(runtime):
+        try:
+            wait_for(lambda: node.writes(output(0)), "the sound device's writes")
+            assert node.writes(output(1)) == []
+            metric = 'expiry_timestamp_seconds{device="stale",key="server.certificate"}'
+            wait_for(lambda: metric in fetch(f"{config.http.url}/metrics")[1], "the metric")
+            (tmp_path / "pin.der").write_bytes(node.certificate())
+            wait_for(lambda: node.writes(output(1)), "the mended device's writes")
+        finally:
+            events.call_soon_threadsafe(runtime.stop)
+
+    with Runtime(config) as runtime, asyncio.Runner() as runner:
+        events = runner.get_loop()
+        watching = events.run_in_executor(None, watch, runtime)
+        runner.run(runtime.run())
+        events.run_until_complete(watching)

@@ -112,6 +112,7 @@ async def test_an_open_that_fails_halfway_leaves_nothing_and_logs_nothing(
 async def test_a_write_that_timed_out_lands_late_and_none_queues_behind_it(plc):
     session = await OpcUaLink(plc.endpoint, timeout=1.5).open()
     tags = await session.bind([f"ns={plc.namespace_index};s={output(1)}"])
+    await tags.read(ONE)
     plc.delay(2, ["Write"])
     writes = [tags.write(np.array([value])) for value in (7.0, 8.0)]
     for outcome in await asyncio.gather(*writes, return_exceptions=True):
@@ -131,6 +132,18 @@ async def test_a_session_that_died_while_idle_is_a_link_error(plc, bind, cause):
         with pytest.raises(LinkError):
             await tags.read(ONE)
         assert plc.calls("CreateSession") == []
+    finally:
+        plc.end_sessions()
+
+
+async def test_a_dropped_connection_is_known_without_a_request(plc, session):
+    session.check()
+    plc.drop_connections()
+    try:
+        with pytest.raises(LinkError, match="connection was closed"):  # noqa: PT012
+            for _ in range(200):
+                await asyncio.sleep(0.005)
+                session.check()
     finally:
         plc.end_sessions()
 

@@ -148,12 +148,12 @@ async def test_calls_are_split_by_the_limit_in_the_order_of_the_nodes(plc, sessi
 
 
 async def test_a_scan_is_one_read_and_one_write(plc, bind, monkeypatch):
-    monkeypatch.setattr("loopside.opcua.tag_set.NAMESPACES_TRUSTED", math.inf)
+    monkeypatch.setattr("loopside.opcua.tag_set.CHECKS_TRUSTED", math.inf)
     tags = await bind(pv(12), output(12))
     await read_all(tags)
     await tags.write(np.array([np.nan, 3]))
     scan = [(call["service"], call["size"]) for call in plc.calls() if call["size"] > 1]
-    assert scan == [("Read", 3)]
+    assert scan == [("Read", 4)]  # with the namespaces and the server's state
     assert sizes(plc, "Write") == [1]
 
 
@@ -211,6 +211,22 @@ async def test_a_namespace_added_behind_ours_changes_nothing(plc, bind):
     assert (await read_all(tags))[0].tolist() == [40]
 
 
+async def test_an_id_by_index_is_guarded_against_a_moved_namespace_too(plc, session):
+    tags = await session.bind([f"ns={plc.namespace_index};s={output(18)}"])
+    plc.show_namespaces(["ua", "server", "spare", "urn:other", NAMESPACE])
+    with pytest.raises(LinkError, match="no longer at index 3"):
+        await tags.write(np.ones(1))
+    assert plc.writes() == []
+
+
+async def test_the_servers_state_comes_with_each_read_where_there_is_one(plc, bind):
+    tags = await bind(pv(18))
+    for shown, state in [("Suspended",) * 2, ("Running", None), ("Failed",) * 2, ("absent", None)]:
+        plc.show_state(shown)
+        assert (await read_all(tags))[0].tolist() == [40]
+        assert (tags.server_state, tags.outdated) == (state, False)
+
+
 async def test_only_the_alive_counter_shows_a_stopped_program(plc, bind):
     tags = await bind(ALIVE, output(19))
     plc.stop_program()
@@ -227,7 +243,7 @@ async def test_scan_periods_that_share_a_session_take_turns(plc, bind):
     sets = [await bind(pv(6), pv(8)) for _ in range(4)]
     plc.delay(0.03)
     await asyncio.gather(*map(read_all, sets))
-    assert sizes(plc, "Read").count(3) == 4
+    assert sizes(plc, "Read").count(4) == 4
     assert not any(call["overlapped"] for call in plc.calls())
 
 
@@ -239,6 +255,7 @@ async def test_a_stall_within_the_timeout_keeps_the_session(plc, bind):
 
 async def test_the_read_after_a_cancelled_write_sees_what_it_did(plc, session):
     tags = await session.bind([f"ns={plc.namespace_index};s={output(17)}"])
+    await read_all(tags)
     plc.delay(0.2, ["Write"])
     write = asyncio.create_task(tags.write(np.array([33.0])))
     await asyncio.sleep(0)

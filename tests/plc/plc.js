@@ -46,6 +46,8 @@ function commands(server, tags, program) {
       server.delays = Object.fromEntries(services.map((service) => [service, seconds]));
     },
     namespaces: ({ table }) => void (server.namespaceTable = table),
+    state: ({ state }) => void (server.shownState = state),
+    remove: ({ tag }) => tags.remove(tag),
     writes: () => server.writes,
     calls: () => server.calls,
     forget: () => void Object.assign(server, { calls: [], writes: [] }),

@@ -11,16 +11,19 @@ class Tags {
     this.namespace = addressSpace.registerNamespace(uri);
     this.folder = this.namespace.addFolder(addressSpace.rootFolder.objects, "PLC");
     this.byName = new Map();
+    this.names = new WeakMap(); // by node
   }
 
   // `type` is the type in which the value travels; `declared` may be a subtype or an abstract one.
-  define({ name, type, value, declared = type, writable = true, id = `s=${name}`, range, unit }) {
-    if (this.byName.has(name)) this.namespace.deleteNode(this.get(name).node);
+  // `under` is another tag, of which this one is then a member with the browse name `member`.
+  define({ name, type, value, declared = type, writable = true, id = `s=${name}`, ...more }) {
+    const { range, unit, under, member = name } = more;
+    if (this.byName.has(name)) this.remove(name);
     const access = writable ? "CurrentRead | CurrentWrite" : "CurrentRead";
     const node = this.namespace.addVariable({
-      componentOf: this.folder,
+      componentOf: under ? this.get(under).node : this.folder,
       nodeId: `ns=${this.namespace.index};${id}`,
-      browseName: { name, namespaceIndex: this.namespace.index },
+      browseName: { name: member, namespaceIndex: this.namespace.index },
       dataType: declared,
       valueRank: Array.isArray(value) ? 1 : -1,
       accessLevel: access,
@@ -41,7 +44,13 @@ class Tags {
     if (range) property("EURange", "Range", { low: range[0], high: range[1] });
     if (unit) property("EngineeringUnits", "EUInformation", { displayName: { text: unit } });
     this.byName.set(name, { node, type, value, status: "Good", forced: false, refusal: null });
+    this.names.set(node, name);
     this.set(name, value);
+  }
+
+  remove(name) {
+    this.namespace.deleteNode(this.get(name).node);
+    this.byName.delete(name);
   }
 
   // One more hierarchical reference between tags. null stands for their folder.

@@ -31,7 +31,7 @@ class StrictServer extends OPCUAServer {
   // Call after initialize().
   serve(tags, settings) {
     Object.assign(this, { tags, settings, calls: [], writes: [], delays: {}, delayed: new Set() });
-    Object.assign(this, { hidden: new Set(), namespaceTable: null, faults: {} });
+    Object.assign(this, { hidden: new Set(), namespaceTable: null, shownState: null, faults: {} });
     const read = this.engine.read.bind(this.engine);
     const write = this.engine.write.bind(this.engine);
     this.engine.read = async (context, request) => {
@@ -78,8 +78,7 @@ class StrictServer extends OPCUAServer {
 
   nameOf(nodeId) {
     if (nodeId.namespace !== this.tags.namespace.index) return null;
-    const name = this.engine.addressSpace.findNode(nodeId)?.browseName.name;
-    return this.tags.byName.has(name) ? name : null;
+    return this.tags.names.get(this.engine.addressSpace.findNode(nodeId)) ?? null;
   }
 
   amend({ nodeId, attributeId }, result) {
@@ -89,6 +88,10 @@ class StrictServer extends OPCUAServer {
     if (nodeId.namespace !== 0 || attributeId !== AttributeIds.Value) return result;
     if (!this.settings.advertise_limits && LIMIT_NODES.includes(nodeId.value)) {
       return new DataValue({ value: { dataType: "UInt32", value: 0 } });
+    }
+    if (this.shownState !== null && nodeId.value === VariableIds.Server_ServerStatus_State) {
+      if (this.shownState === "absent") return new DataValue({ statusCode: StatusCodes.BadNodeIdUnknown });
+      return new DataValue({ value: { dataType: "Int32", value: opcua.ServerState[this.shownState] } });
     }
     if (this.namespaceTable && nodeId.value === VariableIds.Server_NamespaceArray) {
       const value = { dataType: "String", arrayType: "Array", value: this.namespaceTable };

@@ -177,7 +177,7 @@ def test_a_write_under_way_lands_before_another_device_takes_the_output(site):
     site.prepare({"a": loop("a", scan=2), "b": loop("b", scan=2, setpoint=45)})
     site.plc.write_time = 1.5
     moved = {"a": loop("a", scan=2), "b": loop("b", scan=2, setpoint=45, device="twin")}
-    site.play(12, (3.6, site.load(moved)))
+    site.play(15, (6.1, site.load(moved)))  # it first listens for 2.5 s
     first_of_new = site.plc.senders.index(site.plc.turns("b.u")[-1])
     taken = [
         values[node("b.u")]
@@ -185,6 +185,14 @@ def test_a_write_under_way_lands_before_another_device_takes_the_output(site):
         if node("b.u") in values
     ]
     assert taken[-1] == taken[-2] != taken[-3]
+
+
+def test_a_device_with_new_keys_need_not_listen_to_its_own_heartbeat_again(site):
+    loops = {"a": loop("a", scan=2)}
+    site.prepare(loops)
+    site.play(20, (10, site.load(loops, timeout=5)))
+    assert len(site.plc.turns("beat")) == 2
+    assert np.diff(site.plc.trend("beat")[:, 0]).max() < 2.3
 
 
 def test_a_removed_loop_goes_safe_at_its_rate_while_the_rest_can_be_operated(site):

@@ -40,6 +40,8 @@ class FakePlc:
         self.reads = []
         self.writes = []
         self.sessions = 0
+        self.server_state = None
+        self.certificates = {}
 
     async def open(self):
         await self.answer()
@@ -48,6 +50,13 @@ class FakePlc:
 
     async def bind(self, nodes, known=None):
         return _Tags(self, nodes)
+
+    def check(self):
+        if not self.present:
+            raise LinkError("the connection was refused")
+
+    async def expiries(self):
+        return self.certificates
 
     async def close(self):
         self.sessions -= 1
@@ -80,6 +89,7 @@ class _Tags:
     async def read(self, wanted):
         plc = self._plc
         plc.reads.append(now())
+        self.server_state = plc.server_state
         values = np.full(len(wanted), np.nan)
         statuses = np.full(len(wanted), BAD)
         for place, node in enumerate(self._nodes):
@@ -116,7 +126,8 @@ class Tape:
 
 
 def scanner_on(plc, *loops, name="plc", wall_clock=now, **more):
-    """A scanner, and the tape that it records on."""
+    """A scanner, and the tape that it records on. Unless told to `listen`, it starts at once."""
+    more = {"listen": 0} | more
     tape = Tape()
     return DeviceScanner(
         DeviceSpec(name, loops, **more), plc, Journal(name, tape, wall_clock)

@@ -114,7 +114,10 @@ class _Link:
         self._plc = runtime.site.plc
         self._tags = tags
         self.explain = self._plc.explain
+        self.expiries = self._plc.expiries
+        self.check = self._plc.check
         self.outdated = False
+        self.server_state = None
         self.info = tags and tags.info
 
     async def open(self):

@@ -84,8 +84,14 @@ class StrictPlc:
         return f"nsu={NAMESPACE};s={tag}"
 
     def define(self, name, type, value, **more):  # noqa: A002
-        """Add or replace a tag, with any of `declared`, `writable`, `id`, `range`, `unit`."""
+        """Add or replace a tag, with any of `declared`, `writable`, `id`, `range`, `unit`.
+
+        With `under`, it is a member of that tag, and `member` is its browse name.
+        """
         self._ask("define", name=name, type=type, value=value, **more)
+
+    def remove(self, tag):
+        self._ask("remove", tag=tag)
 
     def refer(self, source, target):
         """Make one tag a child of another as well. None stands for their folder."""
@@ -135,6 +141,10 @@ class StrictPlc:
     def show_namespaces(self, table):
         """Serve this NamespaceArray; the nodes stay where they are. None restores the true one."""
         self._ask("namespaces", table=table)
+
+    def show_state(self, state):
+        """Serve this ServerState, such as Suspended, or "absent". None restores the true one."""
+        self._ask("state", state=state)
 
     def writes(self, tag=None):
         """Each item of each Write, as a dict of tag, type, value, status, time and session."""

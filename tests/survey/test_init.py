@@ -35,6 +35,9 @@ def test_it_finds_the_handshake_of_the_function_block_and_check_accepts_the_file
     assert (loop.mode, loop.has_controller, device.alive) == (Mode.SHADOW, False, plc.node(ALIVE))
     assert (loop.pv.range, loop.pv.unit, loop.output.range) == ((0, 300), "°C", (0, 100))
     names = ("HeaterCommand", "HeaterApplied", "HeaterPermit", "Heartbeat")
+    assert dict(loop.browse_names) == {
+        plc.node(name): name for name in ("Oven.Temperature", "Oven.HeaterCommand")
+    }
     out = loop.output
     assert [out.node, out.readback, out.permit, out.heartbeat] == [
         plc.node(f"Oven.{name}") for name in names

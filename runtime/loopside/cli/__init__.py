@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from loopside.cli.accept import accept
 from loopside.cli.assess import assess
 from loopside.cli.browse import browse
 from loopside.cli.certificate import certificate
@@ -41,6 +42,7 @@ for command in (
     status,
     set_,
     reload,
+    accept,
     certificate,
     export,
     simulate,

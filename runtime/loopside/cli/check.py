@@ -21,6 +21,7 @@ def check(
     from loopside.commission.survey import check_online
     from loopside.config import load_config, vet
     from loopside.config.controller_types import name_clashes
+    from loopside.config.vetting import expiring_certificates
 
     loaded = load_config(config)
     warnings = vet(loaded)
@@ -28,8 +29,9 @@ def check(
         name: describe(spec.design, spec.plant, warnings[name])
         for name, spec in loaded.loops.items()
     }
-    for clash in name_clashes():
-        typer.echo(f"warning: {clash}", err=True)
+    expiring = list(expiring_certificates(loaded))
+    for warning in (*name_clashes(), *expiring):
+        typer.echo(f"warning: {warning}", err=True)
     results = check_online(loaded) if online else {}
     devices = {name: describe_device(loaded, name, each) for name, each in results.items()}
     if as_json:
@@ -42,5 +44,6 @@ def check(
     raise_failures(loaded, devices)
     if not as_json:
         count = sum(len(each["warnings"]) for each in (*loops.values(), *devices.values()))
+        count += len(expiring)
         noted = f", with {count} warning{'s' * (count > 1)}." if count else "."
         typer.echo(f"{config} is valid{noted}")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from loopside.config.loop import LoopSection
 from loopside.config.reader import Document, quoted, suggestion
 
-_OF_A_TAG = ("node", "readback", "permit", "heartbeat", "raw")
+_OF_A_TAG = ("node", "name", "readback", "permit", "heartbeat", "raw")
 
 
 def inner_loops(document: Document, loops: Mapping[str, LoopSection | None]) -> dict[str, str]:

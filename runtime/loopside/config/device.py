@@ -25,11 +25,21 @@ class Device:
     """Seconds of the clock to wait for the server's answer."""
     security: Security | None = None
 
+    @property
+    def server(self) -> str:
+        return _server(self.endpoint)
+
     def link(self) -> Link:
         """The way to this server. Nothing is connected until it is opened."""
         from loopside.opcua import OpcUaLink
 
         return OpcUaLink(self.endpoint, timeout=self.timeout, security=self.security)
+
+
+def _server(endpoint: str) -> str:
+    """Equal for endpoints that plainly lead to one server: the same host and port."""
+    url = urlsplit(endpoint)
+    return f"{'localhost' if url.hostname in _LOOPBACK else url.hostname}:{url.port}"
 
 
 def _endpoint(value: object) -> str:
@@ -69,6 +79,4 @@ class DeviceSection(Section):
 
     @property
     def server(self) -> str:
-        """Equal for endpoints that plainly lead to one server: the same host and port."""
-        url = urlsplit(self.endpoint)
-        return f"{'localhost' if url.hostname in _LOOPBACK else url.hostname}:{url.port}"
+        return _server(self.endpoint)

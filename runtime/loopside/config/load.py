@@ -212,6 +212,7 @@ class _Entries:
             alive_timeout=section.alive_timeout,
             time_scale=section.time_scale,
             standby=section.standby,
+            endpoint=section.endpoint,
         )
         folder = self._document.path.parent
         security = section.security.build(folder) if section.security else None

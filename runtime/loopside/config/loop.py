@@ -132,6 +132,7 @@ class LoopSection(Section):
             pv.scale,
             pv.filter,
             pv.accept_uncertain,
+            pv.accept_forced,
         )
         output_spec = OutputSpec(
             range=output.range,
@@ -145,6 +146,7 @@ class LoopSection(Section):
             safe=output.safe,
             inner=inner,
         )
+        names = ((pv_spec.node, pv.name), (output_spec.node, output.name))
         velocity = feedforward = None
         if self.model and self.model.velocity:
             velocity = resolve(("model", "delay", "velocity", "node"), self.model.velocity.node)
@@ -168,6 +170,7 @@ class LoopSection(Section):
             checks=CheckSpec(**dict(self.checks)),
             stop=self.stop,
             design=self._design(),
+            browse_names=tuple((node, wanted) for node, wanted in names if wanted),
             controller_nodes=tuple(
                 (signal, resolve(("controller", signal, "node"), written))
                 for signal, written in (self.controller.nodes if self.controller else {}).items()

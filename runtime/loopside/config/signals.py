@@ -26,6 +26,7 @@ def _either_way(value: object) -> Range:
 
 class _Scaled(Section):
     node: values.OptionalText = None
+    name: values.OptionalText = None
     unit: values.Text = ""
     range: values.OptionalRange = None
     raw: Annotated[Range | None, PlainValidator(_either_way)] = None
@@ -48,6 +49,7 @@ class _Scaled(Section):
 class PvSection(_Scaled):
     filter: values.Duration = 0.0
     accept_uncertain: values.Flag = False
+    accept_forced: values.Flag = False
 
 
 class OutputSection(_Scaled):

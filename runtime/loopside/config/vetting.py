@@ -1,13 +1,16 @@
 """Judges the tunings of a valid configuration: refuses the unstable, warns of the fragile."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 
 from loopside.config.load import Config
+from loopside.config.reader import quoted
 from loopside.control import Design, Margins, margins_over_range
 from loopside.errors import InputError
 from loopside.opcua.security import CredentialError
 from loopside.scan import DeviceSpec
+from loopside.scan.expiry import expiry_warning
 
 FRAGILE_MS = 2.0
 FRAGILE_DELAY_SHARE = 0.2
@@ -20,12 +23,13 @@ _MAX_REFUSALS = 20
 _UNTUNED = "it has no controller, so it runs in shadow or manual alone. Add `controller` for auto."
 
 
-def vet(config: Config) -> dict[str, list[str]]:
+def vet(config: Config, *, running: Config | None = None) -> dict[str, list[str]]:
     """Each loop's warnings, or an `InputError` that names the loops unstable on their own model.
 
     It also refuses certificates, keys and secrets that cannot be read, which loading leaves alone.
+    It passes over those that the `running` configuration has too: only their device fails.
     """
-    refusals = list(_unusable_credentials(config))
+    refusals = list(_unusable_credentials(config, running))
     warnings = {}
     for name, spec in config.loops.items():
         figures = margins_over_range(spec.design, spec.plant) if spec.has_controller else []
@@ -43,14 +47,42 @@ def vet(config: Config) -> dict[str, list[str]]:
     for device in config.devices.values():
         for name, warning in _handshake_cautions(device.spec):
             warnings[name].append(warning)
+    for name, warning in _shared_tags(config):
+        warnings[name].append(warning)
     if refusals:
         raise InputError("\n".join(refusals[:_MAX_REFUSALS]))
     return warnings
 
 
-def _unusable_credentials(config: Config) -> Iterator[str]:
+def expiring_certificates(config: Config) -> Iterator[str]:
+    """A warning for each certificate file that will soon run out."""
     for name, device in config.devices.items():
         if device.security:
+            from loopside.opcua.expiries import read_expiries
+
+            for key, expiry in read_expiries(device.security).items():
+                if warning := expiry_warning(expiry, time.time()):
+                    place = config.locate("devices", name, "security", *key.split("."))
+                    yield f"{place}: {warning}"
+
+
+def _shared_tags(config: Config) -> Iterator[tuple[str, str]]:
+    """A block that was copied and only half edited follows another loop's output."""
+    first: dict[tuple[str, str], tuple[str, str]] = {}
+    for device in config.devices.values():
+        for spec in device.spec.loops:
+            for role, node in (("readback", spec.output.readback), ("permit", spec.output.permit)):
+                if node:
+                    loop, job = first.setdefault((device.server, node), (spec.name, role))
+                    if loop != spec.name:
+                        cure = "Unless that is meant, give each output its own."
+                        yield spec.name, f"its {role} is also the {job} of {quoted(loop)}. {cure}"
+
+
+def _unusable_credentials(config: Config, running: Config | None) -> Iterator[str]:
+    in_use = {device.security for device in running.devices.values()} if running else set()
+    for name, device in config.devices.items():
+        if device.security and device.security not in in_use:
             from loopside.opcua.credentials import read_credentials
 
             try:

@@ -31,6 +31,7 @@ _FAULTS = {
     Fault.NO_FLOW: "the speed is below its range: there is no flow",
     Fault.WRITE_REFUSED: "the PLC refuses the output",
     Fault.BAD_OUTPUT: "the output, its readback or its permit cannot be used",
+    Fault.OTHER_WRITER: "somebody else counts its heartbeat, so nothing is written",
     Fault.PLC_STOPPED: "the PLC's program is not seen to run, or its answers come too late",
     Fault.DISCONNECTED: "the PLC is not connected",
 }

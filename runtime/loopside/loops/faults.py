@@ -48,6 +48,11 @@ class Faults(Stateful):
         actuators = self._actuators
         fault = np.maximum(scan.fault, actuators.refused * Fault.WRITE_REFUSED)
         fault[~actuators.known] = Fault.BAD_OUTPUT
+        barred = scan.readings.barred
+        if scan.readings.other_writer is not None:
+            fault[scan.readings.other_writer] = Fault.OTHER_WRITER
+        if barred is not None:
+            auto = auto & ~barred  # the output is not ours, so no fault's time runs
         if not scan.readings.running:
             away = scan.readings.quality[Signal.PV] == Quality.DISCONNECTED
             fault = np.where(away, Fault.DISCONNECTED, Fault.PLC_STOPPED)
@@ -68,6 +73,8 @@ class Faults(Stateful):
             condition[stopping] = Condition.STOPPING
             condition[stopping & self.stops_safe & ours] = Condition.STOPPING_SAFE
             condition[self.released] = Condition.STOPPING
+        if barred is not None:
+            condition[barred] = Condition.NO_CONTACT
         return condition
 
     def _count_time(self, faulty: Mask, auto: Mask, elapsed: float) -> None:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from loopside.arrays import Floats, Ints
+from loopside.arrays import Floats, Ints, Mask
 from loopside.loops.states import NamedEnum, Quality
 
 
@@ -30,6 +30,10 @@ class Readings:
     """Anything but good where a signal was not read."""
     running: bool = True
     """False while the PLC's program has not been seen to run."""
+    barred: Mask | None = None
+    """The loops that must write nothing, because somebody else may be writing."""
+    other_writer: Mask | None = None
+    """Those of them for which that is certain."""
 
     @classmethod
     def missing(cls, count: int, quality: Quality, signals: int = len(Signal)) -> Self:

@@ -37,6 +37,7 @@ class PvSpec:
     scale: Scale = Scale()
     filter: float = 0.0
     accept_uncertain: bool = False
+    accept_forced: bool = False
 
     @property
     def span(self) -> float:
@@ -142,6 +143,8 @@ class LoopSpec:
     checks: CheckSpec = CheckSpec()
     controller_nodes: tuple[tuple[str, str], ...] = ()
     """The name and the node of each of the design's `signals`."""
+    browse_names: tuple[tuple[str, str], ...] = ()
+    """Nodes, each with the browse name that it must have."""
 
     @property
     def has_controller(self) -> bool:

@@ -42,6 +42,7 @@ class Quality(NamedEnum):
     OUT_OF_RANGE = 3
     STALE = 4
     DISCONNECTED = 5
+    FORCED = 6
 
 
 class Fault(NamedEnum):
@@ -58,8 +59,9 @@ class Fault(NamedEnum):
     NO_FLOW = 8
     WRITE_REFUSED = 9
     BAD_OUTPUT = 10
-    PLC_STOPPED = 11
-    DISCONNECTED = 12
+    OTHER_WRITER = 11
+    PLC_STOPPED = 12
+    DISCONNECTED = 13
 
 
 class State(NamedEnum):

@@ -39,6 +39,10 @@ def reasons_not_ready(scanners: Sequence[DeviceScanner], now: float) -> Iterator
             yield f"{scanner.spec.name}: not connected"
         elif problems := [text for loop, text in scanner.groups[0].loops.problems if loop is None]:
             yield f"{scanner.spec.name}: {problems[0]}"
+        elif changed := scanner.changed_tags:
+            yield f"{scanner.spec.name}: {changed[0]} is not the tag that was meant"
+        elif contested := scanner.contested:
+            yield f"{scanner.spec.name}: somebody else counts the heartbeat {contested[0]}"
         elif beats := [n for g in scanner.groups for n in g.loops.wiring.heartbeats.failing]:
             yield f"{scanner.spec.name}: the heartbeat {beats[0]} cannot be written"
         elif not scanner.alive.running:

@@ -39,7 +39,13 @@ def problems(runtime: Watched, now: float) -> list[str]:
 def _device(scanner: DeviceScanner) -> dict[str, Any]:
     connected = scanner.connection.connected
     running = connected and scanner.alive.running
-    return {"connected": connected, "running": running, **scanner.gate.status}
+    return {
+        "connected": connected,
+        "running": running,
+        "changed_tags": scanner.changed_tags,
+        "contested_heartbeats": scanner.contested,
+        **scanner.gate.status,
+    }
 
 
 def _loops(device: str, group: ScanGroup) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 from asyncua import ua
 
 from loopside.opcua.binding import TYPE_AND_RIGHTS, Types, is_array, is_writable
@@ -12,6 +13,7 @@ from loopside.opcua.services import Reading, Services, attribute
 from loopside.opcua.statuses import explain
 from loopside.opcua.tag_types import TAG_TYPES
 from loopside.scan.link import GOOD
+from loopside.scan.qualities import forced
 
 PROPERTIES = ("EURange", "EngineeringUnits")
 _UNREAD = Reading(GOOD, ua.VariantType.Null, None)
@@ -65,6 +67,7 @@ async def _entry(
         number=None if array else TAG_TYPES.get(kind),
         value=_plain(reading),
         status=explain(reading.status),
+        forced=bool(forced(np.array(reading.status))),
         writable=is_writable(rights),
         unit=(unit.DisplayName.Text or "") if isinstance(unit, ua.EUInformation) else "",
         range=_range(span),

@@ -12,8 +12,8 @@ from asyncua.ua.ua_binary import struct_from_binary
 from loopside.arrays import Floats, Ints
 from loopside.opcua import fast_path
 from loopside.opcua.binding import Tag
+from loopside.opcua.checks import Checks
 from loopside.opcua.fast_path import OTHER, Numbers, UnexpectedError
-from loopside.opcua.namespaces import NAMESPACE_ARRAY
 from loopside.opcua.services import Reading, Services
 from loopside.opcua.tag_types import TAG_TYPES, to_variant
 
@@ -23,16 +23,16 @@ _READ = ua.ReadRequest().TypeId
 _READ_REPLY = ua.ReadResponse().TypeId
 _WRITE = ua.WriteRequest().TypeId
 _WRITE_REPLY = ua.WriteResponse().TypeId
-_NAMESPACES = fast_path.read_item(NAMESPACE_ARRAY)
 
 
 class ReadBatch:
-    """Reads some tags, and after them the table of namespaces if that is asked for."""
+    """Reads some tags, and after them the items of the checks."""
 
-    def __init__(self, services: Services, tags: Sequence[Tag], *, namespaces: bool) -> None:
+    def __init__(self, services: Services, checks: Checks, tags: Sequence[Tag]) -> None:
         self._services = services
+        self._checks = checks
         self._tags = tags
-        self._encoded = [tag.read_item for tag in tags] + [_NAMESPACES] * namespaces
+        self._encoded = [tag.read_item for tag in tags] + checks.encoded
         self._calls: dict[range, fast_path.Read] = {}
 
     async def run(self) -> Numbers:
@@ -41,7 +41,6 @@ class ReadBatch:
         )
         if len(parts) == 1:
             return parts[0]
-        parts = parts or [numbers_of([])]
         starts = accumulate(map(len, parts), initial=0)
         return Numbers(
             np.concatenate([part.values for part in parts]),
@@ -64,8 +63,10 @@ class ReadBatch:
                 return self._calls[span].decode(fast_path.results_of(reply, _READ_REPLY))
             except UnexpectedError as error:
                 _leave_fast_path(self._services, error)
+        count = len(self._tags)
         items = [
-            self._tags[index].item if index < len(self._tags) else NAMESPACE_ARRAY for index in part
+            self._tags[index].item if index < count else self._checks.items[index - count]
+            for index in part
         ]
         return numbers_of(await self._services.read_once(items))
 

@@ -1,7 +1,7 @@
-"""From a node id's text to the node, its type and its rights."""
+"""From a node id's text to the node, its type, its rights and its identity."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -13,10 +13,11 @@ from asyncua.ua.status_codes import StatusCodes
 from loopside.opcua import fast_path
 from loopside.opcua.namespaces import NAMESPACE_ARRAY, namespace_indexes
 from loopside.opcua.node_ids import NodeAddress, parse_node_id
+from loopside.opcua.paths import Named, ancestors
 from loopside.opcua.services import Reading, Services, attribute
 from loopside.opcua.statuses import explain, is_unknown
 from loopside.opcua.tag_types import TAG_TYPES
-from loopside.scan.link import BAD
+from loopside.scan.link import BAD, TagIdentity
 
 TYPE_AND_RIGHTS = (
     AttributeIds.DataType,
@@ -24,9 +25,11 @@ TYPE_AND_RIGHTS = (
     AttributeIds.AccessLevel,
     AttributeIds.UserAccessLevel,
 )
-_ATTRIBUTES = (*TYPE_AND_RIGHTS, AttributeIds.Value)
+_ATTRIBUTES = (*TYPE_AND_RIGHTS, AttributeIds.Value, AttributeIds.BrowseName)
 _CURRENT_WRITE = 0b10
 _DEEPEST_SUBTYPE = 16
+_SERVERS_OWN = 1
+"""The index of the last namespace whose place the standard fixes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,9 @@ class Tag:
     read_as: ua.VariantType
     """The same, unless the server answers in another type than it declares."""
     writable: bool
+    identity: TagIdentity | None = None
+    numbered: tuple[Named, ...] = ()
+    """Those of this node and the nodes above it whose ids a download may give to others."""
 
     @property
     def item(self) -> ua.ReadValueId:
@@ -72,7 +78,8 @@ async def bind(
         for a in addresses
         if isinstance(a, NodeAddress) and isinstance(a.namespace, str)
     }
-    indexes = namespace_indexes((await services.read([NAMESPACE_ARRAY]))[0].value) if uris else {}
+    table = (await services.read([NAMESPACE_ARRAY]))[0].value
+    indexes = namespace_indexes(table)
     resolved = [_resolve(a, indexes) if isinstance(a, NodeAddress) else a for a in addresses]
 
     nodes = list(dict.fromkeys(node for node in resolved if isinstance(node, ua.NodeId)))
@@ -80,13 +87,35 @@ async def bind(
     types = Types(services)
     step = len(_ATTRIBUTES)
     tags = {
-        node: await _describe(node, readings[step * i : step * (i + 1)], types)
+        node: await _describe(node, readings[step * i : step * (i + 1) - 1], types)
         for i, node in enumerate(nodes)
     }
+    usable = [tag for tag in tags.values() if isinstance(tag, Tag)]
+    names = dict(zip(nodes, map(browse_name, readings[step - 1 :: step]), strict=True))
+    above = await ancestors(services, [tag.node for tag in usable if _is_numbered(tag.node)])
+    uri_at = {index: uri for uri, index in indexes.items() if index > _SERVERS_OWN}
+    for tag in usable:
+        line = [*above.get(tag.node, ()), Named(tag.node, names[tag.node])]
+        uri = uri_at.get(tag.node.NamespaceIndex, "")
+        tags[tag.node] = replace(
+            tag,
+            identity=TagIdentity(uri, tuple(each.name for each in line)),
+            numbered=tuple(each for each in line if each.name and _is_numbered(each.node)),
+        )
+        uris.add(uri)
     return (
         [tags[node] if isinstance(node, ua.NodeId) else node for node in resolved],
         {uri: indexes[uri] for uri in uris if uri in indexes},
     )
+
+
+def browse_name(reading: Reading) -> str:
+    """Empty if the server gives none."""
+    return (reading.value.Name or "") if isinstance(reading.value, ua.QualifiedName) else ""
+
+
+def _is_numbered(node: ua.NodeId) -> bool:
+    return bool(node.NamespaceIndex) and not isinstance(node.Identifier, str)
 
 
 def _parse(text: str) -> NodeAddress | Unusable:

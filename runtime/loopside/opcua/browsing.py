@@ -23,8 +23,19 @@ class Children:
     complete: bool = True
 
 
+def local_id(reference: ua.ReferenceDescription) -> ua.NodeId:
+    return ua.NodeId(reference.NodeId.Identifier, reference.NodeId.NamespaceIndex)
+
+
 class Browser:
-    def __init__(self, services: Services, most_in_a_call: int) -> None:
+    def __init__(
+        self,
+        services: Services,
+        most_in_a_call: int,
+        direction: ua.BrowseDirection = ua.BrowseDirection.Forward,
+    ) -> None:
+        """In the inverse direction, a node's parents stand for its children."""
+        self._direction = direction
         self._services = services
         self._client = services.connection.client.uaclient
         self._limit = CallLimit()
@@ -63,7 +74,7 @@ class Browser:
         wanted = [
             ua.BrowseDescription(
                 NodeId=node,
-                BrowseDirection=ua.BrowseDirection.Forward,
+                BrowseDirection=self._direction,
                 ReferenceTypeId=standard_node(ObjectIds.HierarchicalReferences),
                 IncludeSubtypes=True,
                 NodeClassMask=ua.UInt32(_OBJECTS_AND_VARIABLES),

@@ -95,6 +95,12 @@ class Connection:
             raise self.fail("the request was abandoned")
         return task.result()
 
+    def check(self) -> None:
+        """Raises `LinkError` if a request has failed, or the other end has hung up."""
+        protocol = self.client.uaclient.protocol
+        if self._failure or protocol is None or protocol.transport is None:
+            raise self.fail("the connection was closed")
+
     def fail(self, why: str) -> LinkError:
         """Bar further requests, and return the error to raise. The first reason stands."""
         self._failure = self._failure or why

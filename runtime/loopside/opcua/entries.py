@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from loopside.loops import TagType
+from loopside.scan.link import TagIdentity
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,12 @@ class Entry:
     """Its type, if it holds one number and so can serve a loop."""
     value: float | str | None = None
     status: str = ""
+    forced: bool = False
     writable: bool = False
     unit: str = ""
     range: tuple[float, float] | None = None
+    identity: TagIdentity | None = None
+    """Known for a tag that was looked up by its id."""
 
     @property
     def good(self) -> bool:

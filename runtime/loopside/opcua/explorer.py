@@ -3,14 +3,17 @@
 import contextlib
 from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 from asyncua import ua
 from asyncua.ua.object_ids import ObjectIds
 
 from loopside.opcua.attributes import PROPERTIES, Variable, describe
+from loopside.opcua.batches import numbers_of
 from loopside.opcua.binding import Tag, bind
-from loopside.opcua.browsing import Browser
+from loopside.opcua.browsing import Browser, local_id
+from loopside.opcua.checks import Checks
 from loopside.opcua.entries import Entry, Tree
 from loopside.opcua.link import OpcUaLink
 from loopside.opcua.namespaces import NAMESPACE_ARRAY, namespace_indexes
@@ -85,7 +88,7 @@ class Explorer:
                     refused.append(f"{entries[parent].node} ({explain(found.status)})")
                 complete &= found.complete
                 for reference in _note_properties(found.references, variables.get(parent)):
-                    node = _local(reference)
+                    node = local_id(reference)
                     if node in entries or (entries[parent].node == OBJECTS and _standard(node)):
                         continue
                     if len(entries) > most:
@@ -104,14 +107,22 @@ class Explorer:
     async def look_up(self, ids: Sequence[str]) -> list[Entry | str]:
         """For each id its entry, or else why a running loop could not use it."""
         tags, _ = await bind(self._services, ids)
-        nodes = dict.fromkeys(tag.node for tag in tags if isinstance(tag, Tag))
-        variables = [Variable(node, self._entry(node)) for node in nodes]
+        nodes = {tag.node: tag.identity for tag in tags if isinstance(tag, Tag)}
+        variables = [
+            Variable(node, replace(self._entry(node), identity=identity))
+            for node, identity in nodes.items()
+        ]
         for variable, found in zip(
             variables, await self._browser.children(list(nodes), _BROWSED_AT_A_TIME), strict=True
         ):
             _note_properties(found.references, variable)
         entries = dict(zip(nodes, await describe(self._services, variables), strict=True))
         return [entries[tag.node] if isinstance(tag, Tag) else tag.problem for tag in tags]
+
+    async def state(self) -> str | None:
+        """As `TagSet.server_state`."""
+        checks = Checks((), {})
+        return checks.server_state(numbers_of(await self._services.read(checks.items)))
 
     async def values(self, entries: Sequence[Entry]) -> list[object]:
         """Their present values, read as a scan reads them. A Bad one is None."""
@@ -134,10 +145,6 @@ class Explorer:
         return Entry(str(by_uri), str(NodeAddress(node.NamespaceIndex, node.Identifier)), path)
 
 
-def _local(reference: ua.ReferenceDescription) -> ua.NodeId:
-    return ua.NodeId(reference.NodeId.Identifier, reference.NodeId.NamespaceIndex)
-
-
 def _standard(node: ua.NodeId) -> bool:
     return node.NamespaceIndex == 0 and isinstance(node.Identifier, int)
 
@@ -151,7 +158,7 @@ def _note_properties(
         if getattr(reference.NodeId, "ServerIndex", 0):
             continue
         if variable and reference.BrowseName.Name in PROPERTIES:
-            variable.properties[reference.BrowseName.Name] = _local(reference)
+            variable.properties[reference.BrowseName.Name] = local_id(reference)
         elif not variable or reference.ReferenceTypeId != standard_node(ObjectIds.HasProperty):
             children.append(reference)
     return children

@@ -1,5 +1,6 @@
 """The way to one OPC UA server."""
 
+import asyncio
 import logging
 from collections.abc import Sequence
 from urllib.parse import urlsplit
@@ -9,8 +10,9 @@ from asyncua.client.client import Client
 from loopside.opcua import statuses
 from loopside.opcua.binding import Tag, Unusable, bind
 from loopside.opcua.connection import ChannelRefusedError, Connection
+from loopside.opcua.expiries import read_expiries
 from loopside.opcua.secure_client import RETRY_UNTRUSTED, SecureClient, secure_client
-from loopside.opcua.security import Login, Security
+from loopside.opcua.security import Login, PinnedCertificate, Security
 from loopside.opcua.services import Services
 from loopside.opcua.tag_set import OpcUaTagSet
 from loopside.scan.link import LinkError, Session, TagSet
@@ -38,6 +40,7 @@ class OpcUaLink:
         self._timeout = timeout
         self._security = security
         self._login_wait = RETRY_LOGIN_FIRST
+        self._server_expiry: float | None = None
         silence_asyncua()
 
     async def open(self) -> Session:
@@ -59,6 +62,15 @@ class OpcUaLink:
             raise
         return services
 
+    async def expiries(self) -> dict[str, float]:
+        """Under `server` is the certificate that the server last showed, unless a file pins it."""
+        if self._security is None:
+            return {}
+        expiries = await asyncio.to_thread(read_expiries, self._security)
+        if self._server_expiry and not isinstance(self._security.server, PinnedCertificate):
+            expiries["server"] = self._server_expiry
+        return expiries
+
     def explain(self, status: int) -> str:
         return statuses.explain(status)
 
@@ -66,7 +78,9 @@ class OpcUaLink:
         """A fresh client, with the identity and security that it presents."""
         url = full_url(self._endpoint)
         if self._security:
-            client: Client = await secure_client(url, self._timeout, self._security)
+            secure = await secure_client(url, self._timeout, self._security)
+            self._server_expiry = secure.server_expiry
+            client: Client = secure
         else:
             client = Client(url, timeout=self._timeout)
             client.application_uri = "urn:loopside:runtime"
@@ -122,6 +136,9 @@ class _Session:
             tags |= zip(new, found, strict=True)
             namespaces = indexes | namespaces  # an index that has moved since is then noticed
         return OpcUaTagSet(self._services, nodes, [tags[node] for node in nodes], namespaces)
+
+    def check(self) -> None:
+        self._services.connection.check()
 
     async def close(self) -> None:
         await self._services.connection.close()

@@ -70,6 +70,7 @@ class SecureClient(Client):
     ) -> None:
         super().__init__(url, timeout=timeout)
         self.credentials = credentials
+        self.server_expiry = server.not_valid_after_utc.timestamp()
         self.application_uri = credentials.application_uri
         mode = ua.MessageSecurityMode[security.mode]
         self.security_policy = _POLICIES[security.policy](

@@ -13,15 +13,15 @@ from asyncua.ua.status_codes import StatusCodes
 from loopside.arrays import Floats, Ints, Mask
 from loopside.opcua.batches import ReadBatch, WriteBatch
 from loopside.opcua.binding import Tag, Unusable
+from loopside.opcua.checks import Checks
 from loopside.opcua.fast_path import Numbers
-from loopside.opcua.namespaces import namespace_indexes
 from loopside.opcua.services import Services
 from loopside.opcua.statuses import is_unknown
 from loopside.opcua.tag_types import TAG_TYPES
 from loopside.scan.link import BAD, GOOD, TagInfo
 
-NAMESPACES_TRUSTED = 1.0
-"""Seconds for which a Read's look at the namespace table vouches for the Write that follows."""
+CHECKS_TRUSTED = 1.0
+"""Seconds for which a Read's look at the tags' identities vouches for the Write that follows."""
 _PLANS_KEPT = 4
 
 Batch = TypeVar("Batch")
@@ -43,9 +43,8 @@ class _Plan(Generic[Batch]):
 class OpcUaTagSet:
     """Implements `loopside.scan.link.TagSet`.
 
-    A download to the PLC can renumber namespaces under a live session, and an old index then
-    names another node. So where ids were given by URI, the table comes last in every Read, and a
-    Write that does not closely follow a Read looks at the table first.
+    The `Checks` come last in every Read. A Write that does not closely follow a Read makes them
+    first.
     """
 
     def __init__(
@@ -60,7 +59,8 @@ class OpcUaTagSet:
         self._tags = tags
         self._namespaces = namespaces
         self._trusted_until = -np.inf
-        self._table: ua.Variant | None = None
+        self._checks = Checks((tag for tag in tags if isinstance(tag, Tag)), namespaces)
+        self.server_state: str | None = None
         self.info = tuple(_info(tag) for tag in tags)
         self.outdated = any(isinstance(tag, Unusable) and tag.temporary for tag in tags)
 
@@ -74,7 +74,7 @@ class OpcUaTagSet:
         first: dict[object, int] = {}
         keys = (tag.write_item if isinstance(tag, Tag) else None for tag in tags)
         self._same = np.array([first.setdefault(k, at) for at, k in enumerate(keys)], dtype=int)
-        self._read_batch = partial(ReadBatch, services, namespaces=bool(namespaces))
+        self._read_batch = partial(ReadBatch, services, self._checks)
         self._write_batch = partial(WriteBatch, services)
         self._reads: dict[bytes, _Plan[ReadBatch]] = {}
         self._writes: dict[bytes, _Plan[WriteBatch]] = {}
@@ -85,11 +85,17 @@ class OpcUaTagSet:
             return {}, {}
         return dict(zip(self._nodes, self._tags, strict=True)), dict(self._namespaces)
 
+    def without(self, problems: Mapping[int, str]) -> "OpcUaTagSet":
+        tags = list(self._tags)
+        for place, problem in problems.items():
+            tags[place] = Unusable(StatusCodes.BadConfigurationError, problem, temporary=True)
+        return OpcUaTagSet(self._services, self._nodes, tags, self._namespaces)
+
     async def read(self, wanted: Mask) -> tuple[Floats, Ints]:
         plan = self._plan(self._reads, wanted, self._read_batch)
         numbers = await plan.batch.run()
-        if self._namespaces:
-            self._check_namespaces(numbers)
+        self._check_identities(numbers)
+        self.server_state = self._checks.server_state(numbers)
         found, status, kind = (
             a[plan.items] for a in (numbers.values, numbers.statuses, numbers.kinds)
         )
@@ -124,7 +130,7 @@ class OpcUaTagSet:
         if not plan.chosen.size:
             return statuses
 
-        if self._namespaces and asyncio.get_running_loop().time() > self._trusted_until:
+        if self._checks.needed_to_write and asyncio.get_running_loop().time() > self._trusted_until:
             await self.read(np.zeros_like(given))
         self._trusted_until = -np.inf
         results = await plan.batch.run(rounded[plan.firsts], allowed)
@@ -154,21 +160,13 @@ class OpcUaTagSet:
         for status in set(statuses.tolist()):
             self.outdated |= is_unknown(status) or status == StatusCodes.BadTypeMismatch
 
-    def _check_namespaces(self, numbers: Numbers) -> None:
-        last = len(numbers) - 1
-        table = numbers.others.get(last) if numbers.statuses[last] < BAD else None
-        if table is None or table is not self._table:
-            indexes = namespace_indexes(table and table.Value)
-            for uri, index in self._namespaces.items():
-                if indexes.get(uri) != index:
-                    raise self._services.connection.fail(
-                        f"namespace {uri!r} is no longer at index {index}, as after a PLC download"
-                    )
-        self._table = table
-        self._trusted_until = asyncio.get_running_loop().time() + NAMESPACES_TRUSTED
+    def _check_identities(self, numbers: Numbers) -> None:
+        if change := self._checks.renumbered(numbers):
+            raise self._services.connection.fail(f"{change}, as after a PLC download")
+        self._trusted_until = asyncio.get_running_loop().time() + CHECKS_TRUSTED
 
 
 def _info(tag: Tag | Unusable) -> TagInfo:
     if isinstance(tag, Unusable):
         return TagInfo(None, problem=tag.problem)
-    return TagInfo(TAG_TYPES[tag.written_as], tag.writable)
+    return TagInfo(TAG_TYPES[tag.written_as], tag.writable, identity=tag.identity)

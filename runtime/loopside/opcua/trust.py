@@ -29,6 +29,27 @@ def read_trust(server: ServerIdentity) -> Trust:
             return _Folder(folder)
 
 
+def listed_certificates(folder: Path) -> list[x509.Certificate]:
+    """Those of a trust folder. Raises ValueError with the cure."""
+    files = _files(folder, _CERTIFICATE_SUFFIXES)
+    if not files:
+        raise ValueError(
+            f"{folder} has no certificate. Put the server's or its authority's there, "
+            f"as a file that ends in {', '.join(_CERTIFICATE_SUFFIXES)}."
+        )
+    return [each for file in files for each in certificates.read_certificates(file)]
+
+
+def _files(folder: Path, suffixes: Sequence[str]) -> list[Path]:
+    try:
+        files = sorted(file for file in folder.iterdir() if not file.name.startswith("."))
+    except OSError as error:
+        raise ValueError(
+            f"{folder} cannot be read ({error.strerror}). Give a folder of certificates."
+        ) from None
+    return [file for file in files if file.suffix.lower() in suffixes]
+
+
 class _Pin(NamedTuple):
     fingerprint: str
 
@@ -45,25 +66,9 @@ class _Folder:
     """Servers' own certificates, authorities, and the authorities' revocation lists."""
 
     def __init__(self, folder: Path) -> None:
-        try:
-            files = sorted(file for file in folder.iterdir() if not file.name.startswith("."))
-        except OSError as error:
-            raise ValueError(
-                f"{folder} cannot be read ({error.strerror}). Give a folder of certificates."
-            ) from None
         self._folder = folder
-        self._listed = [
-            certificate
-            for file in files
-            if file.suffix.lower() in _CERTIFICATE_SUFFIXES
-            for certificate in certificates.read_certificates(file)
-        ]
-        self._revocations = [_read_crl(file) for file in files if file.suffix.lower() == ".crl"]
-        if not self._listed:
-            raise ValueError(
-                f"{folder} has no certificate. Put the server's or its authority's there, "
-                f"as a file that ends in {', '.join(_CERTIFICATE_SUFFIXES)}."
-            )
+        self._listed = listed_certificates(folder)
+        self._revocations = [_read_crl(file) for file in _files(folder, (".crl",))]
 
     def why_untrusted(self, chain: Sequence[x509.Certificate], host: str) -> str | None:
         path = [chain[0]] if chain[0] in self._listed else self._path(chain)

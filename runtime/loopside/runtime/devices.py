@@ -20,7 +20,7 @@ from loopside.loops import (
 )
 from loopside.loops.identity import Place, places_of
 from loopside.loops.matching import SavedLoop, carry, saved_loops
-from loopside.scan import DeviceScanner, Journal, Recorder, ScanGroup, find_loop
+from loopside.scan import DeviceScanner, Journal, KnownTags, Recorder, ScanGroup, find_loop
 from loopside.scan.grid import now
 from loopside.standby import DatabaseLease, Standby, digests_of
 from loopside.steptest import StepTests
@@ -37,6 +37,7 @@ class Devices:
         self._recorder = recorder
         self._directory = LoopDirectory()
         self._places = _places(config)
+        self.known_tags = KnownTags(config.state.tags)
         self.retired: Sequence[SavedLoop] = ()
         """What operators left on outputs that no loop moves at present."""
         self.steptests = StepTests(self, config.state.steptests)
@@ -214,6 +215,7 @@ class Devices:
         assert self._tasks
         for name, scanner in fresh.items():
             scanner.inherit(carried)
+            scanner.take_heartbeats_from(self.scanners[old] for old in leaving)
             self._runs[name] = self._tasks.create_task(self._scan(scanner, self._end - now()))
         self.config = config
         self._places = places
@@ -242,13 +244,17 @@ class Devices:
     def _scanner(self, device: Device) -> DeviceScanner:
         journal = Journal(device.spec.name, self._recorder)
         if not device.spec.standby:
-            return DeviceScanner(device.spec, device.link(), journal, self._directory)
+            return DeviceScanner(
+                device.spec, device.link(), journal, self._directory, known=self.known_tags
+            )
         runtime = f"{socket.gethostname()}:{self.config.http.port}"
         session = OwnerSession(self.config.history.url, device.spec.name)
         lease = DatabaseLease(runtime, self.config.state, session)
         standby = Standby(lease, journal, self.steptests)
         standby.compare_by(digests_of(device.spec.loops))
-        return DeviceScanner(device.spec, device.link(), standby.journal, self._directory, standby)
+        return DeviceScanner(
+            device.spec, device.link(), standby.journal, self._directory, standby, self.known_tags
+        )
 
     async def _scan(self, scanner: DeviceScanner, duration: float | None) -> None:
         record = worker(f"device {scanner.spec.name}")

@@ -20,7 +20,7 @@ def read_again(old: Config) -> tuple[Config, dict[str, tuple[str | None, str | N
                 f"{new.locate(section)}: cannot change while loopside runs. "
                 "Put it back, or restart loopside."
             )
-    vet(new)
+    vet(new, running=old)
     differences: dict[str, tuple[str | None, str | None]] = {}
     for name in {**old.loops, **new.loops}:
         was, now = old.loops.get(name), new.loops.get(name)

@@ -52,7 +52,8 @@ class Runtime:
         self._warm = warm and only is None
         self._only = only
         config = config if only is None else only_one_loop(config, only)
-        self._warned = [name for name, warnings in vet(config).items() if warnings]
+        cautioned = vet(config, running=config if only is None else None)
+        self._warned = [name for name, warnings in cautioned.items() if warnings]
         wanted = config.history
         self.history = History(
             wanted.url, every=wanted.every, keep=wanted.keep, spool=config.state.spool
@@ -96,6 +97,7 @@ class Runtime:
             token = resources.enter_context(claimed(self.config))
             http = self.config.http
             resources.callback(self.past.close)
+            resources.callback(self._devices.known_tags.close)
             resources.enter_context(HttpServer(self, token, http.host, http.port, http.hosts))
             resources.enter_context(self.history)
             self._note("started", f"loopside {version('loopside')} runs {self.config.path}")

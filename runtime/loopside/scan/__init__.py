@@ -5,7 +5,18 @@ from loopside.scan.device import DeviceScanner, find_loop
 from loopside.scan.gate import HeartbeatReading, Write, WriteGate
 from loopside.scan.group import ScanGroup
 from loopside.scan.journal import Journal, log_event
-from loopside.scan.link import BAD, GOOD, UNCERTAIN, Link, LinkError, Session, TagInfo, TagSet
+from loopside.scan.known_tags import KnownTags
+from loopside.scan.link import (
+    BAD,
+    GOOD,
+    UNCERTAIN,
+    Link,
+    LinkError,
+    Session,
+    TagIdentity,
+    TagInfo,
+    TagSet,
+)
 from loopside.scan.records import Event, Recorder, ScanRecord
 from loopside.scan.spec import DeviceSpec
 from loopside.scan.stats import BOUNDS, Durations
@@ -22,12 +33,14 @@ __all__ = [
     "Event",
     "HeartbeatReading",
     "Journal",
+    "KnownTags",
     "Link",
     "LinkError",
     "Recorder",
     "ScanGroup",
     "ScanRecord",
     "Session",
+    "TagIdentity",
     "TagInfo",
     "TagSet",
     "Write",

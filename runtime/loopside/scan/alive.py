@@ -1,4 +1,4 @@
-"""Watches the counter that the PLC's program drives. A stopped PLC serves old values as Good."""
+"""Watches the PLC's counter and its server's state. A stopped PLC serves old values as Good."""
 
 import math
 
@@ -13,14 +13,30 @@ class AliveCounter:
         self._timeout = timeout
         self._journal = journal
         self._announced = False
+        self._server_state: str | None = None
         self.reset()
 
     def reset(self) -> None:
         """A new session may find the PLC in any state."""
         self._value = math.nan
         self._since: float | None = None
-        self.running = self.node is None
+        self.counting = self.node is None
         """True while the counter has been seen to move within the timeout."""
+
+    @property
+    def running(self) -> bool:
+        return self.counting and self._server_state is None
+
+    def see_server(self, state: str | None) -> None:
+        """Take `TagSet.server_state`."""
+        if state == self._server_state:
+            return
+        self._server_state = state
+        if state:
+            message = f"the server's state is {state}, not Running: its values count as stale"
+            self._journal.note("plc_stopped", message, abnormal=True)
+        else:
+            self._journal.note("plc_running", "the server's state is Running again")
 
     def see(self, value: float, now: float) -> None:
         """Take a reading, which is NaN if it is bad."""
@@ -32,12 +48,12 @@ class AliveCounter:
         if moved:
             if self._announced:
                 self._journal.note("plc_running", "the PLC's alive counter moves again")
-            self.running = True
+            self.counting = True
             self._announced = False
         elif now - self._since >= self._timeout:
             if not self._announced:
                 fault = "cannot be read" if math.isnan(value) else "stands still"
                 message = f"the PLC's alive counter {fault}: its values count as stale"
                 self._journal.note("plc_stopped", message, abnormal=True)
-            self.running = False
+            self.counting = False
             self._announced = True

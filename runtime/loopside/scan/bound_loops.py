@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from loopside.loops import LoopBank, LoopDirectory, LoopSpec, Mode
 from loopside.scan.counters import LoopCounters
 from loopside.scan.gate import WriteGate
+from loopside.scan.identities import IdentityCheck
 from loopside.scan.link import TagSet
 from loopside.scan.spec import DeviceSpec
 from loopside.scan.wiring import Wiring
@@ -20,10 +21,12 @@ class BoundLoops:
         """The device's `fastest` loops carry its alive counter and its heartbeat."""
         self.bank = LoopBank(specs, directory)
         self.fastest = fastest
-        self.wiring = Wiring(specs, device.alive, device.heartbeat) if fastest else Wiring(specs)
+        self.wiring = Wiring(specs, device, fastest)
         self.counters = LoopCounters(specs, self.bank.period / device.time_scale)
         self.tags: TagSet | None = None
         self.problems: list[Problem] = []
+        self.changed_tags: list[str] = []
+        """The ids that no longer name the tags that were meant."""
 
     def runs(self, specs: Sequence[LoopSpec], fastest: bool) -> bool:
         """True if it runs just these loops, and none of them has been stopped or released."""
@@ -31,7 +34,9 @@ class BoundLoops:
         alike = len(specs) == len(view.specs) and all(map(LoopSpec.same_as, specs, view.specs))
         return alike and fastest == self.fastest and not view.stopped.any()
 
-    def attach(self, tags: TagSet, gate: WriteGate) -> None:
+    def attach(self, tags: TagSet, gate: WriteGate, identities: IdentityCheck) -> None:
+        names = dict(pair for spec in self.bank.specs for pair in spec.browse_names)
+        tags, self.changed_tags = identities.apply(tags, self.wiring.nodes, names)
         self.tags = tags
         heartbeats = self.wiring.heartbeats
         heartbeats.bound(tags.info)
@@ -49,4 +54,5 @@ class BoundLoops:
 
     def detach(self) -> None:
         self.tags = None
+        self.wiring.heartbeats.unbound()
         self.bank.forget_writes()

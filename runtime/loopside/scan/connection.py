@@ -23,6 +23,9 @@ REBIND_SHARE = 0.1
 """The largest share of the session's time that those looks may take."""
 ALIVE_READS = 10
 ALIVE_READS_APART = 0.03
+LISTEN_EVERY = 0.07
+LISTEN_AT_MOST = 3.0
+"""Seconds by which the first scan may wait. The scans themselves listen on."""
 MAX_REASONS = 5
 """Distinct reasons for failing that are announced in one outage."""
 
@@ -39,6 +42,7 @@ class Connection:
         self._link = link
         self._groups = groups
         self._time_scale = spec.time_scale
+        self._listens = spec.listen > 0 and not spec.standby
         self._alive = alive
         self._journal = journal
         self._session: Session | None = None
@@ -106,8 +110,10 @@ class Connection:
             self.sessions += 1
             self._reasons.clear()
             self._journal.note("connected", "connected")
+            await self._listen()
             self.tried.set()
             while not await self._lost_within(pause):
+                session.check()  # the next scan may be a long way off
                 pause = await self._bind(session)
         except LinkError as error:
             self.lose(error)
@@ -142,9 +148,17 @@ class Connection:
         for _ in range(ALIVE_READS):
             values, _ = await tags.read(wanted)
             self._alive.see(float(values[wiring.alive]), now())
-            if self._alive.running:
+            if self._alive.counting:
                 return
             await asyncio.sleep(ALIVE_READS_APART)
+
+    async def _listen(self) -> None:
+        """Look for other writers of the heartbeats, so that the next scan may write."""
+        limit = now() + LISTEN_AT_MOST
+        while self._listens and now() < limit:
+            if not any([await group.listen() for group in self._groups()]):
+                return
+            await asyncio.sleep(LISTEN_EVERY)
 
     async def _lost_within(self, seconds: float) -> bool:
         with contextlib.suppress(TimeoutError):

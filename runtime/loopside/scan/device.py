@@ -4,18 +4,35 @@ import asyncio
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from itertools import compress
 
-from loopside.loops import LoopBank, LoopDirectory, LoopSpec, OperatorSettings, State, settings_of
+from loopside.loops import (
+    Fault,
+    LoopBank,
+    LoopDirectory,
+    LoopSpec,
+    OperatorSettings,
+    State,
+    settings_of,
+)
 from loopside.scan.alive import AliveCounter
 from loopside.scan.bound_loops import BoundLoops
 from loopside.scan.connection import Connection
+from loopside.scan.expiry import ExpiryWatch
 from loopside.scan.gate import WriteGate
 from loopside.scan.grid import Grid, now
 from loopside.scan.group import ScanGroup
+from loopside.scan.heartbeats import Heartbeats
+from loopside.scan.identities import IdentityCheck
 from loopside.scan.journal import Journal
+from loopside.scan.known_tags import KnownTags
 from loopside.scan.link import Link, LinkError
 from loopside.scan.spec import DeviceSpec
 from loopside.scan.stats import CommStats
+from loopside.scan.wiring import Wiring
+
+FILES_EVERY = 60.0
+"""Seconds."""
 
 
 class DeviceScanner:
@@ -28,6 +45,7 @@ class DeviceScanner:
         journal: Journal,
         directory: LoopDirectory | None = None,
         gate: WriteGate | None = None,
+        known: KnownTags | None = None,
     ) -> None:
         """Whoever gives a `directory` registers the banks in it."""
         self.spec = spec
@@ -35,6 +53,8 @@ class DeviceScanner:
         self.journal = journal
         self.gate = gate or WriteGate()
         self.alive = AliveCounter(spec.alive, spec.alive_timeout, journal)
+        self.identities = IdentityCheck(known or KnownTags(), spec.endpoint)
+        self.certificates = ExpiryWatch(link, journal)
         self.stats = CommStats()
         self._directory = directory or LoopDirectory()
         self.groups: tuple[ScanGroup, ...] = tuple(
@@ -58,6 +78,23 @@ class DeviceScanner:
                 return False
         return any(group.view.engaged.any() for group in self.groups)
 
+    @property
+    def changed_tags(self) -> list[str]:
+        """The ids that are not used, because they no longer name the tags that were meant."""
+        return sorted({node for group in self.groups for node in group.loops.changed_tags})
+
+    @property
+    def wirings(self) -> list[Wiring]:
+        return [group.loops.wiring for group in self.groups]
+
+    @property
+    def contested(self) -> list[str]:
+        """The heartbeats that somebody else counts, while that keeps a loop from writing."""
+        if not any((group.view.fault == Fault.OTHER_WRITER).any() for group in self.groups):
+            return []
+        heartbeats = (wiring.heartbeats for wiring in self.wirings)
+        return [node for each in heartbeats for node in compress(each.nodes, each.contested)]
+
     def banks(self) -> list[LoopBank]:
         return [group.bank for group in self.groups]
 
@@ -75,11 +112,24 @@ class DeviceScanner:
         for bank in self.banks():
             bank.restore(carried)
 
+    def take_heartbeats_from(self, stopped: Iterable["DeviceScanner"]) -> None:
+        """Before `run`, go on counting where these have left off, with no need to listen first."""
+        earlier = [
+            wiring.heartbeats
+            for scanner in stopped
+            if scanner.spec.endpoint == self.spec.endpoint and not scanner.spec.standby
+            for wiring in scanner.wirings
+        ]
+        for wiring in self.wirings:
+            wiring.heartbeats.take_over(earlier)
+            wiring.heartbeats.unbound()
+
     async def run(self, duration: float | None = None) -> None:
         """Scan for `duration` seconds from the first attempt to connect, or until `stop`."""
         async with self.gate.guarding(self.banks), asyncio.TaskGroup() as tasks:
             connecting = tasks.create_task(self.connection.keep())
             await self.connection.tried.wait()
+            watching = tasks.create_task(self._watch_files())
             if self._inherits or not self._stopping:
                 start = now()
                 self._end = math.inf if duration is None else start + duration
@@ -90,6 +140,7 @@ class DeviceScanner:
                 if self._winds_down:
                     await self._wind_down()
             connecting.cancel()
+            watching.cancel()
 
     def stop(self, *, wind_down: bool = True) -> None:
         """Let the scans in progress finish. Without `wind_down`, no output goes safe."""
@@ -116,11 +167,13 @@ class DeviceScanner:
         and period. First `release` each loop whose output passes to another period.
         """
         before = {group.period: group for group in self.groups}
+        heartbeats = [wiring.heartbeats for wiring in self.wirings]
         for period, specs, fastest in _by_period(spec):
             group = before.pop(period, None)
             if not (group and group.loops.runs(specs, fastest)):
                 loops = await asyncio.to_thread(BoundLoops, specs, spec, self._directory, fastest)
-                await self._install(group or ScanGroup(loops, period, self), loops, carried)
+                group = group or ScanGroup(loops, period, self)
+                await self._install(group, loops, carried, heartbeats)
             elif carried:
                 group.bank.restore(carried)
         self.spec = spec
@@ -130,7 +183,11 @@ class DeviceScanner:
                 grid.stop()
 
     async def _install(
-        self, group: ScanGroup, loops: BoundLoops, carried: Mapping[str, OperatorSettings]
+        self,
+        group: ScanGroup,
+        loops: BoundLoops,
+        carried: Mapping[str, OperatorSettings],
+        heartbeats: Iterable[Heartbeats],
     ) -> None:
         session = self.connection.sessions
         old = group.loops
@@ -139,10 +196,11 @@ class DeviceScanner:
             if self._stopping:
                 return
             if tags and self.connection.connected and session == self.connection.sessions:
-                loops.attach(tags, self.gate)
+                loops.attach(tags, self.gate, self.identities)
             if old is not loops:
                 loops.bank.copy_state_from(old.bank)
                 loops.counters.copy_state_from(old.counters)
+            loops.wiring.heartbeats.take_over(heartbeats)
             loops.bank.restore(carried)
             self._directory.replace(old.bank, loops.bank)
             group.loops = loops
@@ -150,6 +208,13 @@ class DeviceScanner:
         if group not in self.groups:
             self.groups = tuple(sorted((*self.groups, group), key=lambda each: each.period))
             self._launch(group, now())
+
+    async def _watch_files(self) -> None:
+        """Notice a renewed certificate, and save the tags' identities again after a failure."""
+        while True:
+            await self.certificates.look()
+            self.identities.synchronise()
+            await asyncio.sleep(FILES_EVERY)
 
     async def _wind_down(self) -> None:
         """The fastest group keeps the heartbeat moving until the slower ones are safe."""

@@ -9,15 +9,17 @@ from typing import Protocol
 import numpy as np
 
 from loopside.arrays import Floats, Ints
-from loopside.loops import BankView, Fault, LoopBank, Quality, Readings
+from loopside.loops import BankView, Fault, LoopBank, Mode, Quality, Readings
 from loopside.scan.alive import AliveCounter
 from loopside.scan.bound_loops import BoundLoops, Problem
 from loopside.scan.gate import HeartbeatReading, WriteGate
 from loopside.scan.grid import Grid, Tick, now
+from loopside.scan.identities import IdentityCheck
 from loopside.scan.journal import Journal
 from loopside.scan.link import UNCERTAIN, Link, LinkError, TagSet, write_results
 from loopside.scan.records import ScanRecord
 from loopside.scan.stats import CommStats
+from loopside.scan.wiring import Wiring
 
 FRESH_FOR = 1.0
 """Seconds, or one period if that is longer. No output is computed from an older Read."""
@@ -32,10 +34,14 @@ class Device(Protocol):
     journal: Journal
     gate: WriteGate
     alive: AliveCounter
+    identities: IdentityCheck
     stats: CommStats
 
     @property
     def engaged(self) -> bool: ...
+
+    @property
+    def wirings(self) -> list[Wiring]: ...
 
     def lose(self, error: LinkError) -> None: ...
 
@@ -80,7 +86,7 @@ class ScanGroup:
         return time - self._deadline > self.period + max(FRESH_FOR, self.period)
 
     def attach(self, tags: TagSet) -> None:
-        self.loops.attach(tags, self._device.gate)
+        self.loops.attach(tags, self._device.gate, self._device.identities)
         self.announce_problems()
 
     def announce_problems(self) -> None:
@@ -89,6 +95,17 @@ class ScanGroup:
             if (loop, text) not in self._announced:
                 self._device.journal.note("tag", text, loop=loop, abnormal=True)
         self._announced = set(self.loops.problems)
+
+    async def listen(self) -> bool:
+        """Read the heartbeats between scans. True while it is open whether another counts one."""
+        async with self.scanning:
+            heartbeats = self.loops.wiring.heartbeats
+            if not heartbeats.nodes or (tags := self.loops.tags) is None:
+                return False
+            wanted = np.zeros(len(self.loops.wiring.nodes), dtype=bool)
+            wanted[heartbeats.places] = True
+            self._see_heartbeats(*await tags.read(wanted))
+            return bool((heartbeats.barred & ~heartbeats.contested).any())
 
     async def run(self, grid: Grid) -> None:
         self.launched = grid.start
@@ -166,10 +183,10 @@ class ScanGroup:
     async def _read_tags(self, asked: float) -> Readings:
         wiring = self.loops.wiring
         stats = self._device.stats
-        if self.loops.tags is None:
+        if (tags := self.loops.tags) is None:
             return wiring.missing(Quality.DISCONNECTED)
         try:
-            values, statuses = await self.loops.tags.read(wiring.wanted(self.bank.outputs_to_read))
+            values, statuses = await tags.read(wiring.wanted(self.bank.outputs_to_read))
         except LinkError as error:
             stats.failed_reads += 1
             self._device.lose(error)
@@ -178,10 +195,34 @@ class ScanGroup:
         if took > max(FRESH_FOR, self.period):
             stats.failed_reads += 1
             return wiring.missing(Quality.STALE)
+        self._device.alive.see_server(tags.server_state)
         if wiring.alive is not None:
             self._device.alive.see(float(values[wiring.alive]), now())
-        wiring.heartbeats.see(values, statuses)
-        return wiring.readings(values, statuses, self._device.alive.running)
+        self._see_heartbeats(values, statuses)
+        readings = wiring.readings(values, statuses, self._device.alive.running)
+        self._mark_other_writers(readings)
+        return readings
+
+    def _see_heartbeats(self, values: Floats, statuses: Ints) -> None:
+        for node, contested in self.loops.wiring.heartbeats.see(values, statuses, now()):
+            message = (
+                f"somebody else counts the heartbeat {node}, so this runtime writes nothing that "
+                "it serves. Stop one of the two, or give both `standby: true`"
+                if contested
+                else f"nobody else counts the heartbeat {node} any more"
+            )
+            self._device.journal.note("other_writer", message, abnormal=contested)
+
+    def _mark_other_writers(self, readings: Readings) -> None:
+        """A loop in shadow may watch another's control, so it has no fault."""
+        wiring = self.loops.wiring
+        wirings = self._device.wirings
+        if any(each.heartbeats.nodes and each.heartbeats.barred.any() for each in wirings):
+            barred = any(each.for_device(each.heartbeats.barred) for each in wirings)
+            contested = any(each.for_device(each.heartbeats.contested) for each in wirings)
+            readings.barred = wiring.for_loops(wiring.heartbeats.barred, barred)
+            readings.other_writer = wiring.for_loops(wiring.heartbeats.contested, contested)
+            readings.other_writer &= self.view.mode != Mode.SHADOW
 
     async def _write(self, writes: Floats, running: bool) -> None:
         wiring = self.loops.wiring

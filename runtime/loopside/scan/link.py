@@ -1,6 +1,6 @@
 """What a scan needs from a connection to a PLC. `loopside.opcua` provides it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -34,6 +34,23 @@ class LinkError(Exception):
 
 
 @dataclass(frozen=True)
+class TagIdentity:
+    """Which tag an id names."""
+
+    namespace: str
+    """Its URI. Empty for the server's own namespace, whose URI follows the host's name."""
+    path: tuple[str, ...]
+    """Its browse name. For an id that is not a name, those of the nodes above it come first."""
+
+    @property
+    def name(self) -> str:
+        return self.path[-1]
+
+    def __str__(self) -> str:
+        return repr(".".join(self.path)) + (f" in {self.namespace!r}" if self.namespace else "")
+
+
+@dataclass(frozen=True)
 class TagInfo:
     """What the server said of a node when it was bound."""
 
@@ -41,6 +58,7 @@ class TagInfo:
     """None if the node cannot be used, and then `problem` says why."""
     writable: bool = False
     problem: str = ""
+    identity: TagIdentity | None = None
 
 
 class TagSet(Protocol):
@@ -53,8 +71,18 @@ class TagSet(Protocol):
     def outdated(self) -> bool:
         """True if binding again may help: a node is unknown, or has changed its type."""
 
+    @property
+    def server_state(self) -> str | None:
+        """The server's state at the last Read, if it gave one and that was not Running."""
+
+    def without(self, problems: Mapping[int, str]) -> "TagSet":
+        """A copy that neither reads nor writes the nodes at these places, and is `outdated`."""
+
     async def read(self, wanted: Mask) -> tuple[Floats, Ints]:
-        """Values and statuses, in one Read. A value that is Bad or was not wanted is NaN."""
+        """Values and statuses, in one Read. A value that is Bad or was not wanted is NaN.
+
+        It ends the session with `LinkError` if an id has come to name another tag.
+        """
 
     async def write(self, values: Floats, allowed: Callable[[], bool] | None = None) -> Ints:
         """Write the finite values in one Write, and return the statuses.
@@ -71,6 +99,9 @@ class Session(Protocol):
     async def bind(self, nodes: Sequence[str], known: TagSet | None = None) -> TagSet:
         """Resolve node ids, and learn their types and rights. Those in `known` cost no request."""
 
+    def check(self) -> None:
+        """Raises `LinkError` if the session is known to be lost. It sends nothing."""
+
     async def close(self) -> None:
         """End the session and close its socket, within a bounded time. Never raises."""
 
@@ -80,6 +111,9 @@ class Link(Protocol):
 
     async def open(self) -> Session:
         """A fresh session, or `LinkError` with a reason that a user can act on."""
+
+    async def expiries(self) -> Mapping[str, float]:
+        """When each certificate runs out, in seconds since 1970, by its key under `security`."""
 
     def explain(self, status: int) -> str:
         """The name of a status, such as BadNotWritable."""

@@ -17,3 +17,7 @@ class DeviceSpec:
     """Plant seconds in one second of the clock. Loops are specified in plant seconds."""
     standby: bool = False
     """True if other runtimes scan this device too, and only its owner may write."""
+    listen: float = 0.5
+    """The least seconds for which a heartbeat must stand still before this runtime counts it."""
+    endpoint: str = ""
+    """Of its server, under which the tags' identities are remembered."""

@@ -8,9 +8,12 @@ from loopside.arrays import Floats, Ints, Mask
 from loopside.loops import LoopSpec, Quality, Readings, Signal, signal_rows
 from loopside.scan.heartbeats import Heartbeats
 from loopside.scan.link import TagInfo
+from loopside.scan.qualities import forced, severities
+from loopside.scan.spec import DeviceSpec
 
-_QUALITY_BY_SEVERITY = np.array([Quality.GOOD, Quality.UNCERTAIN, Quality.BAD, Quality.BAD])
 _HANDSHAKE = (Signal.OUTPUT, Signal.READBACK, Signal.PERMIT)
+_MAY_BE_FORCED = (*_HANDSHAKE, Signal.SETPOINT)
+"""A forced command is still the command. A forced measurement measures nothing."""
 
 
 class Wiring:
@@ -19,9 +22,9 @@ class Wiring:
     Only the device's fastest group is given the device's `alive` and `heartbeat`.
     """
 
-    def __init__(
-        self, specs: Sequence[LoopSpec], alive: str | None = None, heartbeat: str | None = None
-    ) -> None:
+    def __init__(self, specs: Sequence[LoopSpec], device: DeviceSpec, fastest: bool) -> None:
+        alive = device.alive if fastest else None
+        heartbeat = device.heartbeat if fastest else None
         self._specs = specs
         self._counters = {"alive": alive, "heartbeat": heartbeat}
         self.own_beat: Mask = np.array([spec.output.heartbeat is not None for spec in specs])
@@ -33,7 +36,8 @@ class Wiring:
         self._place = {node: place for place, node in enumerate(self.nodes)}
         self.alive = self._place[alive] if alive else None
         self.heartbeat = self._place[heartbeat] if heartbeat else None
-        self.heartbeats = Heartbeats(beats, np.array([self._place[n] for n in beats], dtype=int))
+        places = np.array([self._place[node] for node in beats], dtype=int)
+        self.heartbeats = Heartbeats(beats, places, specs[0].design.period, device)
         # A signal that a loop lacks points one past the end, where a blank is put.
         rows = signal_rows(specs)
         self._from_program = [row for row in rows.values() if row not in _HANDSHAKE]
@@ -42,6 +46,9 @@ class Wiring:
             for signal, node in nodes.items():
                 self._places[rows[signal], row] = self._place[node]
         self._outputs = self._places[Signal.OUTPUT]
+        self._measured = np.ones(self._places.shape, dtype=bool)
+        self._measured[list(_MAY_BE_FORCED)] = False
+        self._measured[Signal.PV] = [not spec.pv.accept_forced for spec in specs]
         self._always = np.zeros(len(self.nodes) + 1, dtype=bool)
         self._always[np.delete(self._places, Signal.OUTPUT, axis=0)] = True
         self._always[[self._place[node] for node in counters]] = True
@@ -53,10 +60,22 @@ class Wiring:
         return wanted[:-1]
 
     def readings(self, values: Floats, statuses: Ints, running: bool) -> Readings:
-        quality = np.append(_QUALITY_BY_SEVERITY[statuses >> 30], Quality.BAD)[self._places]
+        quality = np.append(severities(statuses), Quality.BAD)[self._places]
+        if (overridden := forced(statuses)).any():
+            quality[np.append(overridden, False)[self._places] & self._measured] = Quality.FORCED
         if not running:
             quality[self._from_program] = Quality.STALE
         return Readings(np.append(values, np.nan)[self._places], quality, running)
+
+    def for_device(self, by_heartbeat: Mask) -> bool:
+        """The element for the device's heartbeat, or False if this scan does not carry that."""
+        return self.heartbeat is not None and bool(by_heartbeat[-1])
+
+    def for_loops(self, by_heartbeat: Mask, for_device: bool) -> Mask:
+        """True for each loop where that holds of its own heartbeat or of the device's."""
+        loops = np.full(len(self._specs), for_device)
+        loops[self.own_beat] |= by_heartbeat[: self.own_beat.sum()]
+        return loops
 
     def missing(self, quality: Quality) -> Readings:
         return Readings.missing(len(self._specs), quality, len(self._places))

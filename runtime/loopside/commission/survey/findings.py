@@ -12,7 +12,7 @@ from loopside.config.tags import WRITTEN, Use
 from loopside.loops import LoopSpec, Mode
 from loopside.loops.spec import Range, Scale
 from loopside.opcua.entries import Entry
-from loopside.scan import DeviceSpec
+from loopside.scan import DeviceSpec, KnownTags
 
 _KEYS = {
     "pv": ("pv", "node"),
@@ -44,6 +44,12 @@ class TagUse(Use):
     loops: tuple[LoopSpec, ...]
     """The loop that it belongs to, or all of its device's."""
 
+    @property
+    def name(self) -> str | None:
+        """The browse name that the configuration states for it."""
+        stated = dict(self.loops[0].browse_names) if self.role in ("pv", "output") else {}
+        return stated.get(self.node)
+
 
 def tag_uses(device: DeviceSpec) -> Iterator[TagUse]:
     for role, node in (("heartbeat", device.heartbeat), ("alive", device.alive)):
@@ -71,10 +77,19 @@ def check_tag(use: TagUse, entry: Entry) -> Iterator[Finding]:
         yield Finding(use.key, f"cannot be read ({entry.status}). Give this user the right.")
     elif not entry.good:
         yield Finding(use.key, f"its status is {entry.status}. Check its source.", error=False)
+    if entry.forced and _must_be_measured(use):
+        yield Finding(use.key, "is forced, so it counts as bad. Release it.", error=False)
     if use.role == "permit" and entry.type != "Boolean":
         yield Finding(use.key, f"its type is {entry.type}, not Boolean. Check the id.", error=False)
     if use.role not in ("permit", "heartbeat", "alive"):
         yield from _analog(use, entry, use.loops[0])
+
+
+def check_identity(use: TagUse, entry: Entry, endpoint: str, known: KnownTags) -> Iterator[Finding]:
+    """What would keep a runtime from using the tag."""
+    address = (endpoint, use.node)
+    if entry.identity and (objection := known.objection(address, entry.identity, use.name)):
+        yield Finding(use.key, objection)
 
 
 def _analog(use: TagUse, entry: Entry, loop: LoopSpec) -> Iterator[Finding]:
@@ -134,6 +149,12 @@ def _holds(outer: Range, inner: Range) -> bool:
 def _differ(ours: str, theirs: str) -> bool:
     spelt = {re.sub(r"deg|[°\s^]", "", unit.casefold()) for unit in (ours, theirs)}
     return bool(ours and theirs) and len(spelt) > 1
+
+
+def _must_be_measured(use: TagUse) -> bool:
+    if use.role == "pv":
+        return not use.loops[0].pv.accept_forced
+    return use.role in ("velocity", "feedforward", "controller")
 
 
 def check_readbacks(tags: Mapping[TagUse, Entry]) -> Iterator[Finding]:

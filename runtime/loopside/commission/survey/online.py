@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from loopside.commission.survey.findings import (
     Finding,
     TagUse,
+    check_identity,
     check_readbacks,
     check_tag,
     clashes,
@@ -19,7 +20,8 @@ from loopside.commission.survey.findings import (
 from loopside.config import Config, Device
 from loopside.config.tags import WRITTEN
 from loopside.opcua.entries import Entry
-from loopside.scan import DeviceSpec, LinkError
+from loopside.scan import DeviceSpec, KnownTags, LinkError
+from loopside.scan.expiry import expiry_warning
 from loopside.scan.time_scale import TIME_SCALE_NODE
 
 if TYPE_CHECKING:
@@ -55,8 +57,10 @@ class DeviceResult:
 
 
 def check_online(config: Config) -> dict[str, DeviceResult]:
+    known = KnownTags(config.state.tags)
+
     async def check_all() -> list[DeviceResult]:
-        return await asyncio.gather(*map(_check, config.devices.values()))
+        return await asyncio.gather(*(_check(device, known) for device in config.devices.values()))
 
     results = dict(zip(config.devices, asyncio.run(check_all()), strict=True))
     owners = {use.key: result for result in results.values() for use in result.tags}
@@ -65,7 +69,7 @@ def check_online(config: Config) -> dict[str, DeviceResult]:
     return results
 
 
-async def _check(device: Device) -> DeviceResult:
+async def _check(device: Device, known: KnownTags) -> DeviceResult:
     from loopside.opcua import OpcUaLink
     from loopside.opcua.explorer import explore
 
@@ -79,12 +83,16 @@ async def _check(device: Device) -> DeviceResult:
             *found, time_scale = await server.look_up(
                 [*(use.node for use in used), TIME_SCALE_NODE]
             )
+            if state := await server.state():
+                message = f"the server's state is {state}, not Running. Start the PLC."
+                result.findings.append(Finding(("devices", device.spec.name, "endpoint"), message))
             for use, entry in zip(used, found, strict=True):
                 if isinstance(entry, str):
                     result.findings.append(Finding(use.key, f"{entry}."))
                 else:
                     result.tags[use] = entry
                     result.findings += check_tag(use, entry)
+                    result.findings += check_identity(use, entry, device.endpoint, known)
             result.findings += check_readbacks(result.tags)
             result.findings += _time_scale(device.spec, time_scale)
             for period in sorted({loop.design.period for loop in device.spec.loops}):
@@ -92,6 +100,10 @@ async def _check(device: Device) -> DeviceResult:
             result.findings += await _watch_counters(server, device.spec, result.tags)
     except LinkError as error:
         result.unreachable = str(error)
+    expiry = (await link.expiries()).get("server")
+    if expiry and (warning := expiry_warning(expiry, time.time())):
+        key = ("devices", device.spec.name, "security", "server")
+        result.findings.append(Finding(key, warning, error=False))
     return result
 
 

@@ -82,6 +82,8 @@ def starter(target: Target, entries: Sequence[Entry], pv: Entry, output: Entry) 
 
 def _signal(entry: Entry, range_means: str) -> Iterator[str]:
     yield f"node: {as_yaml(entry.node)}  # {entry.type}"
+    if entry.path and (name := entry.path[-1]) and name.isprintable() and name == name.strip():
+        yield f"name: {as_yaml(name)}  # the tag is not used under any other browse name"
     if entry.unit.strip() and entry.unit.isprintable():
         yield f"unit: {as_yaml(entry.unit)}"
     if entry.range:

@@ -25,6 +25,14 @@ _BY_DEVICE: dict[str, tuple[str, Callable[[DeviceScanner], float]]] = {
         "1 while this runtime owns the device, and 0 while it stands by.",
         lambda device: device.gate.owner,
     ),
+    "loopside_device_changed_tags": (
+        "Ids that are not used, because they no longer name the tags that were meant.",
+        lambda device: len(device.changed_tags),
+    ),
+    "loopside_device_contested_heartbeats": (
+        "Heartbeats that somebody else counts, while that keeps a loop from writing.",
+        lambda device: len(device.contested),
+    ),
     "loopside_device_reconnects_total": (
         "Sessions after the first.",
         lambda device: max(device.connection.sessions - 1, 0),
@@ -53,6 +61,15 @@ class DeviceCollector(Collector):
             for scanner in scanners:
                 family.add_metric([scanner.spec.name], value(scanner))
             yield family
+        expiries = GaugeMetricFamily(
+            "loopside_certificate_expiry_timestamp_seconds",
+            "When a certificate runs out, by its key under the device's security.",
+            labels=["device", "key"],
+        )
+        for scanner in scanners:
+            for key, expiry in scanner.certificates.expiries.items():
+                expiries.add_metric([scanner.spec.name, key], expiry)
+        yield expiries
         lateness = HistogramMetricFamily(
             "loopside_scan_lateness_seconds",
             "From a scan's deadline to its start.",
