@@ -76,7 +76,9 @@ class DeviceScanner:
         for group in self.groups:
             if ((group.view.state == State.HANDED_BACK) & ~group.loops.wiring.own_beat).any():
                 return False
-        return any(group.view.engaged.any() for group in self.groups)
+        # A slow loop that was put in shadow counts no more, though it has had no scan since.
+        views = (group.view for group in self.groups)
+        return any((view.engaged & (view.mode != Mode.SHADOW)).any() for view in views)
 
     @property
     def changed_tags(self) -> list[str]:
