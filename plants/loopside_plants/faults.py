@@ -15,6 +15,8 @@ from loopside_plants.points import UNBOUNDED, Point, within
 class FaultKind(Enum):
     BAD_QUALITY = "BadQuality"
     """Every PV has the status BadSensorFailure."""
+    STUCK_SENSOR = "StuckSensor"
+    """Every PV keeps its value and stays Good, while the process and the program go on."""
     FROZEN = "Frozen"
     """As in STOP: values stand still and stay Good, and writes are accepted but do nothing."""
     DROPPED_LINK = "DroppedLink"
@@ -43,6 +45,7 @@ class FaultyPlc:
         self._start = now
         self._ends = dict.fromkeys(FaultKind, -math.inf)
         self._frozen_values: dict[str, Any] = {}
+        self._stuck_values: dict[str, float] = {}
         self._written: set[str] = set()
         self.points = {name: self._freezable(point) for name, point in plc.points.items()}
         self.switches = [
@@ -82,6 +85,10 @@ class FaultyPlc:
 
     def _follow_freeze(self) -> None:
         points = self._plc.points
+        if not self.left(FaultKind.STUCK_SENSOR):
+            self._stuck_values.clear()
+        elif not self._stuck_values:
+            self._stuck_values = {name: each.get() for name, each in points.items() if each.is_pv}
         if self.left(FaultKind.FROZEN):
             self._frozen_values = self._frozen_values or {
                 name: point.get() for name, point in points.items()
@@ -97,7 +104,7 @@ class FaultyPlc:
     def _freezable(self, point: Point) -> Point:
         def get() -> float:
             value: float = self._frozen_values[point.name] if self._frozen_values else point.get()
-            return value
+            return self._stuck_values.get(point.name, value)
 
         def set_(value: float) -> None:
             if self._frozen_values:

@@ -1,6 +1,10 @@
 """Faults in a loop's signals, safeguards and cascades name the line, the key and the cure."""
 
+import math
+
 import pytest
+
+from loopside.loops import CheckSpec
 
 OUTER = """\
   outer:
@@ -36,6 +40,9 @@ def only(faults, start, cure):
         ("feedforward: {node: ns=2;s=F, gain: 1, delay: 300d}", "feedforward.delay", "longer scan"),
         ("feedforward: {node: ns=2;s=Heater, gain: 1}", "feedforward.node", "correct one"),
         ("setpoint_range: [0, 130]", "setpoint_range", "Change one"),
+        ("checks: {frozen_pv: never}", "checks.frozen_pv", "`auto` or `off`"),
+        ("checks: {loop_break: 0}", "checks.loop_break", "above zero"),
+        ("checks: {loop_break_action: safe}", "checks.loop_break_action", "fault"),
         ("setpoint_ramp: 0", "setpoint_ramp", "above zero"),
     ],
 )
@@ -116,3 +123,19 @@ def test_an_unstable_model_needs_a_policy(plant):
         plant.load(unstable | {HEATER: f"{HEATER}\n      safe: 0"}).loops["oven"].fault.action
         == "safe"
     )
+
+
+def test_a_check_takes_a_figure_or_auto_or_off(plant):
+    more = "    checks: {frozen_pv: 2min, loop_break: OFF, jump: auto, valve_band: 3}\n"
+    checks = plant.load(more=more).loops["oven"].checks
+    assert checks == CheckSpec(frozen_pv=120, loop_break=math.inf, jump=None, valve_band=3)
+
+
+@pytest.mark.parametrize("checks", ["", ", loop_break: off"])
+def test_a_loop_break_cannot_be_a_fault_where_it_would_never_be_found(plant, checks):
+    no_model = {
+        "    model: {gain: 6, lags: [10s], delay: 12s}\n": "",
+        "imc, lambda: 1.5s": "pid, kc: 1",
+    }
+    faults = plant.faults(no_model, f"    checks: {{loop_break_action: fault{checks}}}\n")
+    only(faults, "20: loops.oven.checks.loop_break: ", "10min")

@@ -55,3 +55,11 @@ def test_a_switch_starts_and_ends_its_fault_and_refuses_nonsense():
         switch.set(float("nan"))
     switch.set(0.0)
     assert not plc.left(FaultKind.BAD_QUALITY)
+
+
+def test_a_stuck_sensor_hides_the_process_and_nothing_else():
+    plc = faulty(Fault(FaultKind.STUCK_SENSOR, 0, 10))
+    control(plc, 0, 9, heater=10.0)
+    assert values(plc, "AirTemperature", "Heater.Applied") == [35, 10]
+    control(plc, 9, 11, heater=10.0)
+    assert values(plc, "AirTemperature") == [pytest.approx(80, abs=0.1)]

@@ -44,7 +44,8 @@ def plant(
         list[str] | None,
         typer.Option(
             metavar="KIND:AT:FOR",
-            help="bad-quality, frozen or dropped-link, as in frozen:30s:10s. Repeatable.",
+            help="bad-quality, stuck-sensor, frozen or dropped-link, as in frozen:30s:10s. "
+            "Repeatable.",
         ),
     ] = None,
     certificate: plant_access.Certificate = None,

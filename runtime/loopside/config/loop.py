@@ -98,9 +98,11 @@ class LoopSection(Section):
     def _has_what_it_needs(self) -> Self:
         if self.output.safe is None and "safe" in (self.policy.action, self.stop):
             raise SubkeyError(("output", "safe"), "is missing. Add the output that is safe.")
-        if self.checks.loop_break_action == "fault" and not (self.model or self.checks.loop_break):
-            cure = "With no model, add the time, as in `loop_break: 10min`."
-            raise SubkeyError(("checks", "loop_break"), f"is missing. {cure}")
+        time = self.checks.loop_break
+        never_found = time == np.inf or (time is None and not self.model)
+        if self.checks.loop_break_action == "fault" and never_found:
+            cure = "Give a time, as in `loop_break: 10min`, or remove `loop_break_action`."
+            raise SubkeyError(("checks", "loop_break"), f"is off, or has no model. {cure}")
         if self.feedforward and self.feedforward.delay > MAX_DELAY_SCANS * self.scan:
             limit = f"is past the limit of {MAX_DELAY_SCANS:,} scans. Use a longer scan."
             raise SubkeyError(("feedforward", "delay"), limit)

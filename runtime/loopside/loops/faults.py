@@ -78,7 +78,7 @@ class Faults(Stateful):
         return condition
 
     def _count_time(self, faulty: Mask, auto: Mask, elapsed: float) -> None:
-        # Of a stall, only the part that a fault is known to have spanned counts against it.
+        # Skipped scans count as fault time only if the fault was already present.
         gained = np.where(self.present != Fault.NONE, elapsed, self._period)
         lasted = self._lasted + np.where(faulty, gained, -elapsed)
         self._lasted = np.clip(lasted, 0, self._after + self._period) * auto

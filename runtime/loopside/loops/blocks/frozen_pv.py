@@ -93,7 +93,7 @@ class FrozenPv(Block):
             scan.alarms[Alarm.FLAT_PV] = flat & ~self._frozen
 
     def _judge(self, scan: Scan, changed: Mask, watched: Mask) -> None:
-        """Of a stall, only one scan counts: the PV may have moved and come back."""
+        """Skipped scans do not count, since the PV may have moved and come back."""
         elapsed = self._period * watched
         beyond = np.maximum(np.abs(self._moved) - self._allowance(), 0)
         self._travel = (self._travel + beyond * elapsed) * ~changed

@@ -49,7 +49,7 @@ class Setpoints(Block):
         self.working = scan.setpoint = self._ramp(scan) if self._any_ramp else self.target
 
     def _ramp(self, scan: Scan) -> Floats:
-        """A ramp starts from the PV on taking over, and on turning back from out of reach."""
+        """A ramp starts from the PV on taking over, and when it reverses at an output limit."""
         turned = scan.limited & ((self.working - scan.pv) * (self.target - scan.pv) < 0)
         restart = scan.tracking | turned | np.isnan(self.working)
         onward = np.clip(self.target, self.working - self._step, self.working + self._step)
