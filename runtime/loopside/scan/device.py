@@ -11,6 +11,7 @@ from loopside.loops import (
     LoopBank,
     LoopDirectory,
     LoopSpec,
+    Mode,
     OperatorSettings,
     State,
     settings_of,
