@@ -4,6 +4,7 @@ import asyncio
 import itertools
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ import pytest
 from loopside.control import PidSettings
 from loopside.loops import Command, Fault, FaultPolicy, Mode, OutputSpec, TagType
 from loopside.monitor.health import reasons_not_ready
+from loopside.monitor.metrics.devices import DeviceCollector
+from loopside.monitor.status import status
 from loopside.scan import BAD, DeviceSpec
 from support import rig
 from support.fake_plc import INT16, FakePlc, in_simulated_time, later, now, scanner_on
@@ -135,6 +138,35 @@ def test_the_devices_heartbeat_bars_its_slower_loops_and_their_safe_outputs():
     second.link.statuses["b.pv"] = BAD
     site.play()
     assert second.link.writes == []
+
+
+def test_reads_that_come_too_late_do_not_let_a_newcomer_go_safe():
+    site = Site()
+    site.runtime(0, 20)
+    second = site.runtime(2, 20)
+    site.at(8, partial(setattr, second.link, "read_time", 1.2))
+    site.play()
+    assert second.link.writes == []
+
+
+def test_status_the_console_and_the_metrics_name_the_other_writer():
+    site = Site()
+    site.runtime(0, 10)
+    history = SimpleNamespace(backlog=0, lost=0)
+    runtime = SimpleNamespace(
+        scanners=[site.runtime(2, 9)],
+        history=history,
+        instance="",
+        folder_id="",
+        storage_problems=[],
+    )
+    site.play()
+    found = status(runtime)
+    assert found["loops"]["a"]["fault"] == "other_writer"
+    assert found["devices"]["plc"]["contested_heartbeats"] == ["beat"]
+    assert found["problems"][-1].startswith("plc: somebody else counts the heartbeat beat.")
+    metrics = {family.name: family for family in DeviceCollector(runtime).collect()}
+    assert metrics["loopside_device_contested_heartbeats"].samples[0].value == 1
 
 
 def test_a_loop_in_shadow_has_no_fault_until_it_is_asked_to_write():

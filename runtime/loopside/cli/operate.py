@@ -26,11 +26,6 @@ def status(config: ConfigFile, as_json: AsJson = False) -> None:
     for name, device in found["devices"].items():
         program = "" if device["running"] else ", but its program is not seen to run"
         typer.echo(f"{name}: {f'connected{program}' if device['connected'] else 'NOT CONNECTED'}")
-        if changed := device.get("changed_tags"):
-            cure = "see `loopside check CONFIG --online`"
-            typer.echo(f"{name}: {len(changed)} id(s) name other tags, and are not used: {cure}")
-        if device.get("contested_heartbeats"):
-            typer.echo(f"{name}: SOMEBODY ELSE COUNTS A HEARTBEAT: is another runtime running?")
         if "role" in device:
             typer.echo(f"{name}: {_role(device)}")
     for problem in found.get("problems", ()):  # an older runtime gives none

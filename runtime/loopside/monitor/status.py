@@ -31,9 +31,21 @@ def status(runtime: Watched) -> dict[str, Any]:
 
 
 def problems(runtime: Watched, now: float) -> list[str]:
-    """What is wrong with the runtime itself, and not with a device or a loop."""
+    """What is wrong with the runtime itself, or keeps it from a device that answers."""
     failures = (worker.problem(now) for worker in all_workers())
-    return [*filter(None, failures), *runtime.storage_problems]
+    of_devices = (text for scanner in runtime.scanners for text in _device_problems(scanner))
+    return [*filter(None, failures), *runtime.storage_problems, *of_devices]
+
+
+def _device_problems(scanner: DeviceScanner) -> Iterator[str]:
+    name = scanner.spec.name
+    if changed := scanner.changed_tags:
+        more = f" (and {len(changed) - 1} more)" if changed[1:] else ""
+        cure = "See `loopside check CONFIG --online`."
+        yield f"{name}: {changed[0]}{more} is not the tag that was meant, and is not used. {cure}"
+    if contested := scanner.contested:
+        cure = "Is another runtime running?"
+        yield f"{name}: somebody else counts the heartbeat {contested[0]}. {cure}"
 
 
 def _device(scanner: DeviceScanner) -> dict[str, Any]:

@@ -178,6 +178,7 @@ class ScanGroup:
                 count = heartbeats.take_count()
                 reading = HeartbeatReading(count, heartbeats.highest, self.period, asked, now())
                 self._device.gate.observe(reading)
+        self._mark_other_writers(readings)
         return readings
 
     async def _read_tags(self, asked: float) -> Readings:
@@ -199,9 +200,7 @@ class ScanGroup:
         if wiring.alive is not None:
             self._device.alive.see(float(values[wiring.alive]), now())
         self._see_heartbeats(values, statuses)
-        readings = wiring.readings(values, statuses, self._device.alive.running)
-        self._mark_other_writers(readings)
-        return readings
+        return wiring.readings(values, statuses, self._device.alive.running)
 
     def _see_heartbeats(self, values: Floats, statuses: Ints) -> None:
         for node, contested in self.loops.wiring.heartbeats.see(values, statuses, now()):
