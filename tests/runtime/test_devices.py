@@ -11,10 +11,12 @@ import pytest
 import yaml
 
 from loopside.config import Device, load_config
+from loopside.control import controller_for
 from loopside.errors import InputError
-from loopside.loops import Command, Mode, State
+from loopside.loops import Command, Fault, LoopBank, Mode, Quality, Readings, State
 from loopside.monitor.health import failing_workers
 from loopside.runtime.devices import Devices
+from loopside.steptest import Request
 from support.fake_plc import FakePlc, Tape, in_simulated_time, now
 
 CONTROLLERS = [
@@ -355,3 +357,62 @@ def test_a_reload_can_cure_a_device_that_keeps_failing(site, seconds, keys):
     site.play(70, (seconds, site.load({"b": loop("b")}, **keys)))
     assert list(site.devices.settings()) == ["b"]
     assert site.before(69, "b.u")[-1, 0] > 68
+
+
+def break_controller(monkeypatch, spec, broken):
+    kind = type(controller_for([spec.design]))
+    law = kind._law
+
+    def failing_law(self, inputs):
+        if broken():
+            raise ZeroDivisionError("a bug")
+        return law(self, inputs)
+
+    monkeypatch.setattr(kind, "_law", failing_law)
+
+
+def test_a_controller_that_raises_faults_its_own_loop_until_the_mode_changes(site, monkeypatch):
+    loops = {"a": loop("a", fault={"action": "safe", "after": 5}), "b": loop("b", CONTROLLERS[0])}
+    site.prepare(loops)
+    break_controller(monkeypatch, site.devices.config.loops["a"], lambda: 10 < now() < 12)
+    faults = []
+    site.play(
+        40,
+        (20, site.load(loops | {"c": loop("c", CONTROLLERS[0])})),
+        (25, lambda: faults.extend(site.devices.find("a")[1].view.fault)),
+        (30, lambda: site.devices.operate("a", Command(mode=Mode.MANUAL), "by a test")),
+        (32, lambda: site.devices.operate("a", Command(mode=Mode.AUTO), "by a test")),
+    )
+    assert faults == [Fault.CONTROLLER_FAILED, Fault.NONE, Fault.NONE]
+    times, outputs = site.before(39, "a.u").T
+    assert not ((times > 10) & (times < 15)).any()
+    assert set(outputs[(times > 15) & (times < 32)]) == {0}
+    assert 0 < outputs[-1] < 3
+    assert np.diff(site.plc.trend("b.u")[:, 0]).max() == pytest.approx(0.5)
+    (event,) = (event for event in site.tape.events if event.kind == "controller")
+    assert (event.loop, event.abnormal) == ("a", True)
+    assert f"ZeroDivisionError('a bug') at {__file__}" in event.message
+    assert "failed" not in site.tape.kinds()
+
+
+def test_offline_a_controllers_exception_is_raised(site, monkeypatch):
+    spec = site.load({"a": loop("a")}).loops["a"]
+    break_controller(monkeypatch, spec, lambda: True)
+    with pytest.raises(ZeroDivisionError):
+        LoopBank([spec]).update(Readings.missing(1, Quality.BAD))
+
+
+def test_a_step_test_is_undone_after_its_device_has_failed(site):
+    site.prepare({"a": loop("a", mode="manual", stop="hold")})
+    tests = site.devices.steptests
+    break_reads(site, 6, 7)
+
+    def start():
+        tests.start("a", Request(size=5, baseline=2, duration=100), "by a test", dry_run=False)
+        tests.running[0].saved = True
+
+    site.play(20, (1, start))
+    assert site.before(6, "a.u")[-1, 1] == 45
+    assert site.before(19, "a.u")[-1, 1] == 40
+    assert not tests.running
+    assert any("aborted: the device's scans have failed" in e.message for e in site.tape.events)

@@ -45,8 +45,17 @@ class LoopBank(Stateful):
 
     STATE = ("_operator", "_faults", "_alarms", "_events", "_state", "_engaged")
 
-    def __init__(self, specs: Sequence[LoopSpec], directory: LoopDirectory | None = None) -> None:
-        """The `directory` finds the other loop of each cascade. By default it is in this bank."""
+    def __init__(
+        self,
+        specs: Sequence[LoopSpec],
+        directory: LoopDirectory | None = None,
+        *,
+        errors_are_faults: bool = False,
+    ) -> None:
+        """The `directory` finds the other loop of each cascade. By default it is in this bank.
+
+        With `errors_are_faults`, a controller's exception faults its loops, and is not raised.
+        """
         self.specs = tuple(specs)
         self.period = period = specs[0].design.period
         self.names = tuple(spec.name for spec in specs)
@@ -55,7 +64,7 @@ class LoopBank(Stateful):
         statistics = SensorStatistics(specs, scales)
         self._sensors = Sensors(specs)
         self._setpoints = Setpoints(specs, scales, period)
-        self._controllers = Controllers(specs)
+        self._controllers = Controllers(specs, errors_are_faults=errors_are_faults)
         self._selector = Selector(specs)
         self._actuators = Actuators([spec.output for spec in specs], period)
         self._operator = Operator(specs, self._setpoints)

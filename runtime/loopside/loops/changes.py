@@ -18,6 +18,9 @@ _FAULTS = {
     Fault.NONE: "the fault has cleared",
     Fault.NO_SETPOINT: "the set point's tag has not given a good value yet",
     Fault.BAD_SIGNAL: "a tag that the controller reads is bad",
+    Fault.CONTROLLER_FAILED: (
+        "the controller has failed with an error. To try it again, change the loop's mode"
+    ),
     Fault.LOOP_BREAK: (
         "loop break: the output at its limit did not bring the PV nearer. "
         "Mend the loop, then put it in manual and back in auto"

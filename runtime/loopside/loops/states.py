@@ -51,17 +51,18 @@ class Fault(NamedEnum):
     NONE = 0
     NO_SETPOINT = 1
     LOOP_BREAK = 2
-    BAD_SIGNAL = 3
-    PV_FROZEN = 4
-    PV_JUMP = 5
-    BAD_PV = 6
-    BAD_SPEED = 7
-    NO_FLOW = 8
-    WRITE_REFUSED = 9
-    BAD_OUTPUT = 10
-    OTHER_WRITER = 11
-    PLC_STOPPED = 12
-    DISCONNECTED = 13
+    CONTROLLER_FAILED = 3
+    BAD_SIGNAL = 4
+    PV_FROZEN = 5
+    PV_JUMP = 6
+    BAD_PV = 7
+    BAD_SPEED = 8
+    NO_FLOW = 9
+    WRITE_REFUSED = 10
+    BAD_OUTPUT = 11
+    OTHER_WRITER = 12
+    PLC_STOPPED = 13
+    DISCONNECTED = 14
 
 
 class State(NamedEnum):

@@ -19,7 +19,7 @@ class BoundLoops:
         self, specs: Sequence[LoopSpec], device: DeviceSpec, directory: LoopDirectory, fastest: bool
     ) -> None:
         """The device's `fastest` loops carry its alive counter and its heartbeat."""
-        self.bank = LoopBank(specs, directory)
+        self.bank = LoopBank(specs, directory, errors_are_faults=True)
         self.fastest = fastest
         self.wiring = Wiring(specs, device, fastest)
         self.counters = LoopCounters(specs, self.bank.period / device.time_scale)

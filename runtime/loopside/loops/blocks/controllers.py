@@ -1,5 +1,6 @@
 """Steps the controllers of loops that differ in type."""
 
+import traceback
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Self
@@ -9,15 +10,18 @@ import numpy as np
 from loopside.arrays import Floats, Ints, Mask
 from loopside.control import Design, Inputs, controller_for
 from loopside.loops.blocks.block import Block, Scan
+from loopside.loops.changes import Change
 from loopside.loops.readings import Signal
 from loopside.loops.spec import LoopSpec, signal_rows
-from loopside.loops.states import Fault
+from loopside.loops.states import Fault, State
+
+_NOT_FAILED = -1
 
 
 class Controllers(Block):
     """One `Controller` for each type, behind arrays in the order of the loops."""
 
-    def __init__(self, specs: Sequence[LoopSpec]) -> None:
+    def __init__(self, specs: Sequence[LoopSpec], *, errors_are_faults: bool = False) -> None:
         rows_by_type = defaultdict(list)
         for row, spec in enumerate(specs):
             rows_by_type[_group(spec.design)].append(row)
@@ -36,6 +40,9 @@ class Controllers(Block):
         }
         """For each signal that a controller asks for, its row and the loops that need it."""
         self._take_over: Mask = np.ones(len(specs), dtype=bool)
+        self._caught = (Exception, SystemExit) if errors_are_faults else ()
+        self._failed_in: Ints | None = None
+        """Each loop's mode when its controller raised an exception. None while none has."""
 
     @property
     def delay(self) -> Floats:
@@ -53,6 +60,10 @@ class Controllers(Block):
         for place, needed in self._signals.values():
             bad = needed & np.isnan(scan.values[place])
             scan.fault = np.maximum(scan.fault, bad * Fault.BAD_SIGNAL)
+        if self._failed_in is not None:
+            failed = self._failed_in == scan.mode
+            self._failed_in = np.where(failed, scan.mode, _NOT_FAILED) if failed.any() else None
+            scan.fault = np.maximum(scan.fault, failed * Fault.CONTROLLER_FAILED)
 
     def forward(self, scan: Scan) -> None:
         if scan.restart.any():
@@ -71,9 +82,34 @@ class Controllers(Block):
             signals={name: scan.values[place] for name, (place, _) in self._signals.items()},
         )
         if len(self._groups) == 1:
-            scan.demand = self._groups[0][1].step(given)
+            scan.demand = self._step(0, given, scan)
         else:
-            scan.demand = self._merge([each.step(given.of(rows)) for rows, each in self._groups])
+            shares = [given.of(rows) for rows, _ in self._groups]
+            demands = [self._step(group, share, scan) for group, share in enumerate(shares)]
+            scan.demand = self._merge(demands)
+
+    def _step(self, group: int, given: Inputs, scan: Scan) -> Floats:
+        rows, controller = self._groups[group]
+        if self._failed_in is None or (self._failed_in[rows] == _NOT_FAILED).any():
+            try:
+                return controller.step(given)
+            except self._caught as error:
+                self._fail(group, error, scan)
+        return given.applied
+
+    def _fail(self, group: int, error: BaseException, scan: Scan) -> None:
+        """One call steps all the loops of a group, so none of their states can be trusted."""
+        rows, _ = self._groups[group]
+        self._groups[group] = (rows, controller_for([self._specs[row].design for row in rows]))
+        if self._failed_in is None:
+            self._failed_in = np.full(len(self._specs), _NOT_FAILED)
+        self._failed_in[rows] = scan.mode[rows]
+        scan.may_write[rows] &= scan.state[rows] != State.CONTROLLING
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        message = f"the controller raised {error!r} at {place.filename}:{place.lineno}"
+        scan.changes += [
+            Change(self._specs[row].name, "controller", message, abnormal=True) for row in rows
+        ]
 
     @staticmethod
     def continues(new: LoopSpec, old: LoopSpec) -> bool:
@@ -90,9 +126,12 @@ class Controllers(Block):
                 if (places := np.flatnonzero(np.isin(source[members], old_members))).size:
                     old_places = np.searchsorted(old_members, source[members][places])
                     controller.adopt(old_controller, places, old_places)
+        failed_in = np.full(len(self._specs), _NOT_FAILED)
         for row, old_row in zip(rows.tolist(), old_rows.tolist(), strict=True):
             if self._specs[row].same_as(old._specs[old_row]):
                 self._take_over[row] = old._take_over[old_row]
+                failed_in[row] = _NOT_FAILED if old._failed_in is None else old._failed_in[old_row]
+        self._failed_in = failed_in
 
     def _merge(self, parts: Sequence[Floats]) -> Floats:
         merged = np.empty(len(self._specs))
