@@ -1,7 +1,6 @@
 """What holds for every controller on random plants, with gains of any sign and size."""
 
 from dataclasses import replace
-from functools import cache
 from itertools import product
 
 import numpy as np
@@ -10,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from loopside.control import Delay, ImcSettings, Inputs, Model, SmcSettings, controller_for, design
+from loopside.loops import Command
 from loopside_plants import Linear, LinearParameters
 from support.plants_at_random import (
     CONTROLLERS,
@@ -24,6 +24,8 @@ from support.rig import Rig, loop, overshoot
 
 each_controller = pytest.mark.parametrize("controller", CONTROLLERS.values(), ids=CONTROLLERS)
 few = settings(max_examples=5)
+readable_gains = gains.map(lambda gain: gain / 10)
+"""A PV of a few times the gain must stay within 1e30, beyond which it counts as bad."""
 
 
 class SideBySide:
@@ -64,34 +66,46 @@ def run_all(rig, seconds):
     return np.array(rig.pvs[-scans:]), np.array(rig.writes[-scans:])
 
 
-@few
-@given(plants=st.fixed_dictionaries(dict.fromkeys(CONTROLLERS, stable_plants())), gain=gains)
-def test_no_offset_and_every_output_within_limits(plants, gain):
-    plants["imc-load"] = replace(plants["imc-load"], leads=())
-    rig = rig_of_cases(
-        [(replace(plants[name], gain=gain), CONTROLLERS[name]) for name in CONTROLLERS]
-    )
-    rig.setpoint(2 * gain)
+def examples(strategy, count):
+    """What `given` would pass to a test one by one, for a test that steps them as one array."""
+    found = []
+
+    @settings(max_examples=count)
+    @given(strategy)
+    def collect(example):
+        found.append(example)
+
+    collect()
+    return found
+
+
+def stepped_to_twice_the_gain(cases):
+    rig = rig_of_cases(cases)
+    for name, (plant, _) in rig.by_name(cases).items():
+        rig.bank.command(name, Command(setpoint=2 * plant.gain))
+    return rig
+
+
+def test_no_offset_and_every_output_within_limits():
+    plant_for_each = st.fixed_dictionaries(dict.fromkeys(CONTROLLERS, stable_plants()))
+    cases = []
+    for plants, gain in examples(st.tuples(plant_for_each, readable_gains), 5):
+        plants["imc-load"] = replace(plants["imc-load"], leads=())
+        cases += [(replace(plants[name], gain=gain), CONTROLLERS[name]) for name in CONTROLLERS]
+    rig = stepped_to_twice_the_gain(cases)
     rig.plant.load = -0.5
-    pv, writes = run_all(rig, 300)
-    for column, name in enumerate(CONTROLLERS):
-        assert (np.abs(writes[:, column]) <= 3).all(), name
-        assert pv[-1, column] / gain == pytest.approx(2, abs=2e-3), name
+    for (plant, controller), (pv, writes) in zip(cases, rig.run_each(300).values(), strict=True):
+        assert (np.abs(writes) <= 3).all(), (plant, controller)
+        assert pv[-1] / plant.gain == pytest.approx(2, abs=2e-3), (plant, controller)
 
 
-@cache
-def writes_at_gain(gain):
-    plant = LinearParameters(gain=gain, lags=(5, 2), delay=1.3)
-    rig = rig_of_cases([(plant, controller) for controller in CONTROLLERS.values()])
-    rig.setpoint(2 * gain)
-    return dict(zip(CONTROLLERS, run_all(rig, 15)[1].T, strict=True))
-
-
-@settings(max_examples=10)
-@given(gain=gains)
-def test_nothing_depends_on_the_size_or_sign_of_the_gain(gain):
-    for name, writes in writes_at_gain(gain).items():
-        assert writes == pytest.approx(writes_at_gain(1)[name], abs=1e-8), name
+def test_nothing_depends_on_the_size_or_sign_of_the_gain():
+    keys = list(product([1, *examples(readable_gains, 10)], CONTROLLERS))
+    plant = LinearParameters(lags=(5, 2), delay=1.3)
+    cases = [(replace(plant, gain=gain), CONTROLLERS[name]) for gain, name in keys]
+    writes = dict(zip(keys, run_all(stepped_to_twice_the_gain(cases), 15)[1].T, strict=True))
+    for gain, name in keys:
+        assert writes[gain, name] == pytest.approx(writes[1, name], abs=1e-8), (gain, name)
 
 
 @each_controller

@@ -7,142 +7,167 @@ import pytest
 
 from loopside.control import PidSettings
 from loopside.loops import Mode, Signal, State
-from support.oven import HANDSHAKE, MODEL, Oven, largest_move, normal_move, oven_loop
+from support.oven import (
+    HANDSHAKE,
+    MODEL,
+    PI,
+    Oven,
+    largest_move,
+    normal_move,
+    oven_loop,
+    oven_loops,
+)
 from support.rig import overshoot, settling_time
 
-
-def takes_over_smoothly(oven, controller, target=45):
-    before = oven.applied[0]
-    pv, writes = oven.run(500)
-    assert writes[0] == before
-    assert largest_move(before, writes) <= 1.05 * normal_move(controller)
-    assert pv[-1] == pytest.approx(target, abs=0.05)
+TIME_TO_SETTLE = 300
+"""Seconds. The slowest controller here needs 240."""
 
 
-def in_mid_move(controller, **more):
-    oven = Oven(oven_loop(controller, **more))
+def takes_over_smoothly(oven, controllers, target=45):
+    before = oven.by_name(oven.applied)
+    for name, (pv, writes) in oven.run_each(TIME_TO_SETTLE).items():
+        assert writes[0] == before[name], name
+        assert largest_move(before[name], writes) <= 1.05 * normal_move(controllers[name]), name
+        assert pv[-1] == pytest.approx(target, abs=0.05), name
+
+
+def in_mid_move(*specs):
+    oven = Oven(*specs)
     oven.run(5)
-    oven.set(setpoint=45)
+    oven.setpoint(45)
     oven.run(8)
     return oven
 
 
-def test_an_hour_in_manual_then_auto_with_an_error_of_5(controller):
-    oven = Oven(oven_loop(controller, mode=Mode.MANUAL, setpoint=45))
-    assert oven.run(60)[1] == pytest.approx(40)
+def slower(controller):
+    keys = {"crossover": 0.03} if hasattr(controller, "crossover") else {"lambda_": 20}
+    return replace(controller, **keys)
+
+
+def test_an_hour_in_manual_then_auto_with_an_error_of_5(controllers):
+    oven = Oven(*oven_loops(controllers, mode=Mode.MANUAL, setpoint=45))
+    for name, (_, writes) in oven.run_each(60).items():
+        assert writes == pytest.approx(40), name
     oven.pass_time(3540)
-    oven.set(mode=Mode.AUTO)
-    takes_over_smoothly(oven, controller)
+    oven.set_all(mode=Mode.AUTO)
+    takes_over_smoothly(oven, controllers)
 
 
-def test_from_shadow_to_auto(controller):
-    oven = Oven(oven_loop(controller, mode=Mode.SHADOW, setpoint=45))
+def test_from_shadow_to_auto(controllers):
+    oven = Oven(*oven_loops(controllers, mode=Mode.SHADOW, setpoint=45))
     oven.run(200)
-    oven.set(mode=Mode.AUTO)
-    takes_over_smoothly(oven, controller)
+    oven.set_all(mode=Mode.AUTO)
+    takes_over_smoothly(oven, controllers)
 
 
-def test_the_return_of_the_permit(controller):
-    oven = Oven(oven_loop(controller, output=HANDSHAKE, setpoint=35))
+def test_the_return_of_the_permit(controllers):
+    oven = Oven(*oven_loops(controllers, output=HANDSHAKE, setpoint=35))
     oven.permit = False
     oven.plant.write("Input", 30)
-    assert oven.run(300)[1] == pytest.approx(30)
-    assert oven.bank.view.state[0] == State.TRACKING
+    for name, (_, writes) in oven.run_each(300).items():
+        assert writes == pytest.approx(30), name
+    assert oven.by_name(oven.bank.view.state) == dict.fromkeys(controllers, State.TRACKING)
     oven.permit = True
-    takes_over_smoothly(oven, controller, 35)
+    takes_over_smoothly(oven, controllers, 35)
 
 
-def test_a_restart_in_mid_move(controller):
-    oven = in_mid_move(controller)
+def test_a_restart_in_mid_move(controllers):
+    oven = in_mid_move(*oven_loops(controllers))
     oven.restart()
-    takes_over_smoothly(oven, controller)
+    takes_over_smoothly(oven, controllers)
 
 
-def test_a_reload_that_doubles_the_gain(controller):
-    oven = in_mid_move(controller)
-    oven.reload(oven_loop(controller, replace(MODEL, gain=0.5)))
-    before = oven.applied[0]
-    writes = oven.run(10)[1]
-    assert writes[0] == before
-    assert largest_move(before, writes) <= 2.1 * normal_move(controller)
+def test_a_reload_that_doubles_the_gain(controllers):
+    oven = in_mid_move(*oven_loops(controllers))
+    oven.reload(*oven_loops(controllers, replace(MODEL, gain=0.5)))
+    before = oven.by_name(oven.applied)
+    for name, (_, writes) in oven.run_each(10).items():
+        assert writes[0] == before[name], name
+        assert largest_move(before[name], writes) <= 2.1 * normal_move(controllers[name]), name
 
 
-def test_a_reload_that_retunes(controller):
-    oven = in_mid_move(controller)
-    slower = {"crossover": 0.03} if hasattr(controller, "crossover") else {"lambda_": 20}
-    oven.reload(oven_loop(replace(controller, **slower)))
-    takes_over_smoothly(oven, controller)
+def test_a_reload_that_retunes(controllers):
+    oven = in_mid_move(*oven_loops(controllers))
+    oven.reload(*oven_loops({name: slower(each) for name, each in controllers.items()}))
+    takes_over_smoothly(oven, controllers)
 
 
-def test_a_reload_leaves_an_unchanged_loop_exactly_as_it_was(controller):
+def test_a_reload_leaves_an_unchanged_loop_exactly_as_it_was(controllers):
+    longer = replace(MODEL, lags=(30, 5), delay=MODEL.delay.plus(9))
+    old = oven_loops({f"other {name}": PI for name in controllers})
+    new = oven_loops({f"new {name}": each for name, each in controllers.items()}, longer)
     runs = []
     for reloads in (False, True):
-        oven = Oven(oven_loop(controller), oven_loop(name="other"))
-        oven.run(5)
-        oven.set(setpoint=45)
-        oven.run(8)
+        oven = in_mid_move(*oven_loops(controllers), *old)
         if reloads:
-            longer = replace(MODEL, lags=(30, 5), delay=MODEL.delay.plus(9))
-            oven.reload(oven_loop(controller), oven_loop(controller, longer, name="new"))
-        runs.append(oven.run(60)[1])
-    assert runs[1] == pytest.approx(runs[0], rel=1e-12)
+            oven.reload(*oven_loops(controllers), *new)
+        runs.append(oven.run_each(60))
+    for name in controllers:
+        assert runs[1][name].writes == pytest.approx(runs[0][name].writes, rel=1e-12), name
 
 
 @pytest.mark.parametrize("scans", [4, 7200])
-def test_a_stall_causes_no_jump(controller, scans):
-    oven = in_mid_move(controller)
-    before = oven.applied[0]
-    first = oven.scan(scans)
-    pv, writes = oven.run(500)
-    assert largest_move(before, np.append(first, writes)) <= 2 * normal_move(controller)
-    assert pv[-1] == pytest.approx(45, abs=0.05)
+def test_a_stall_causes_no_jump(controllers, scans):
+    oven = in_mid_move(*oven_loops(controllers))
+    before = oven.by_name(oven.applied)
+    first = oven.scan_each(scans)
+    for name, (pv, writes) in oven.run_each(TIME_TO_SETTLE).items():
+        move = largest_move(before[name], np.append(first[name], writes))
+        assert move <= 2 * normal_move(controllers[name]), name
+        assert pv[-1] == pytest.approx(45, abs=0.05), name
 
 
-def test_a_pv_of_49_then_nan_then_49(controller):
-    oven = Oven(oven_loop(controller, setpoint=49))
-    oven.run(600)
-    before = oven.applied[0]
+def test_a_pv_of_49_then_nan_then_49(controllers):
+    oven = Oven(*oven_loops(controllers, setpoint=49))
+    oven.run(TIME_TO_SETTLE)
+    before = oven.by_name(oven.applied)
     oven.forced[Signal.PV] = np.nan
-    assert np.isnan(oven.scan())
+    for name, write in oven.scan_each().items():
+        assert np.isnan(write), name
     oven.forced.clear()
-    assert oven.run(30)[1] == pytest.approx(before, abs=0.01)
+    for name, (_, writes) in oven.run_each(30).items():
+        assert writes == pytest.approx(before[name], abs=0.01), name
 
 
-def test_a_bad_pv_for_the_first_minute(controller):
-    oven = Oven(oven_loop(controller, setpoint=45))
+def test_a_bad_pv_for_the_first_minute(controllers):
+    oven = Oven(*oven_loops(controllers, setpoint=45))
     oven.forced[Signal.PV] = np.nan
-    assert np.isnan(oven.run(60)[1]).all()
-    assert not oven.bank.view.engaged[0]
+    for name, (_, writes) in oven.run_each(60).items():
+        assert np.isnan(writes).all(), name
+    assert oven.by_name(oven.bank.view.engaged) == dict.fromkeys(controllers, False)
     oven.forced.clear()
-    takes_over_smoothly(oven, controller)
+    takes_over_smoothly(oven, controllers)
 
 
-def test_a_plc_that_is_absent_at_start(controller):
-    oven = Oven(oven_loop(controller, setpoint=45))
+def test_a_plc_that_is_absent_at_start(controllers):
+    oven = Oven(*oven_loops(controllers, setpoint=45))
     oven.connected = False
-    assert np.isnan(oven.run(60)[1]).all()
+    for name, (_, writes) in oven.run_each(60).items():
+        assert np.isnan(writes).all(), name
     oven.connected = True
-    takes_over_smoothly(oven, controller)
+    takes_over_smoothly(oven, controllers)
 
 
 @pytest.mark.parametrize("more", [{}, {"setpoint_ramp": 1}], ids=["step", "ramp"])
 @pytest.mark.long
-def test_a_day_out_of_reach_costs_no_more_than_a_start_from_the_limit(controller, more):
-    wound = Oven(oven_loop(controller, setpoint=180, **more))
+def test_a_day_out_of_reach_costs_no_more_than_a_start_from_the_limit(controllers, more):
+    wound = Oven(*oven_loops(controllers, setpoint=180, **more))
     wound.run(400)
     for _ in range(200):  # a day, in scans that each make up for many
         wound.scan(860)
     wound.run(30)
-    assert wound.applied[0] == 100
-    rested = Oven(oven_loop(controller, mode=Mode.MANUAL, **more))
+    assert wound.by_name(wound.applied) == dict.fromkeys(controllers, 100)
+    rested = Oven(*oven_loops(controllers, mode=Mode.MANUAL, **more))
     rested.run(1)
-    rested.set(output=100)
+    rested.set_all(output=100)
     rested.run(900)
-    wound.set(setpoint=80)
-    rested.set(setpoint=80, mode=Mode.AUTO)
-    pvs = [oven.run(600)[0] for oven in (wound, rested)]
-    assert settling_time(pvs[0], 100, 80, 0.5) <= settling_time(pvs[1], 100, 80, 0.5) + 1
-    assert overshoot(pvs[0], 100, 80) < 10
+    wound.set_all(setpoint=80)
+    rested.set_all(setpoint=80, mode=Mode.AUTO)
+    from_rest = rested.run_each(600)
+    for name, (pv, _) in wound.run_each(600).items():
+        allowed = settling_time(from_rest[name].pv, 100, 80, 0.5) + 1
+        assert settling_time(pv, 100, 80, 0.5) <= allowed, name
+        assert overshoot(pv, 100, 80) < 10, name
 
 
 def test_a_set_point_step_gives_no_derivative_kick():

@@ -3,11 +3,24 @@
 import numpy as np
 import pytest
 
-from loopside.control import Delay, Model, PidSettings
-from loopside.loops import Mode, OutputSpec, Quality, Signal, TagType
+from loopside.control import Delay, ImcSettings, Model, PidSettings
+from loopside.loops import Command, Mode, OutputSpec, Quality, Signal, TagType
 from support.rig import FAST_IMC, Rig, loop, overshoot, settling_time
 
-both = pytest.mark.parametrize("settings", [FAST_IMC, PidSettings(rule="simc-pi")], ids=repr)
+BOTH = {"imc": FAST_IMC, "pid": PidSettings(rule="simc-pi")}
+BAD_PVS = {
+    "bad": (50, Quality.BAD, Quality.BAD),
+    "uncertain": (50, Quality.UNCERTAIN, Quality.UNCERTAIN),
+    "nan": (np.nan, Quality.GOOD, Quality.BAD),
+    "infinite": (np.inf, Quality.GOOD, Quality.BAD),
+    "huge": (3e38, Quality.GOOD, Quality.OUT_OF_RANGE),
+}
+"""The value, the quality that it is read with, and the quality that it is judged to have."""
+
+
+def both(case="", **more):
+    """A loop for each of the two controllers, named after it and the case."""
+    return [loop(each, name=f"{name} {case}".strip(), **more) for name, each in BOTH.items()]
 
 
 def at_rest(*specs):
@@ -74,72 +87,65 @@ def test_a_ruled_pid_is_retuned_by_the_fan_without_a_bump():
     assert rig.scan() - 2.5 == pytest.approx(10 / (6 * (6 + 6)) * (1 + 0.05 / 10), rel=2e-3)
 
 
-@both
-def test_a_loop_starts_from_the_output_that_it_finds(settings):
-    rig = Rig(loop(settings, setpoint=55))
+def test_a_loop_starts_from_the_output_that_it_finds():
+    rig = Rig(*both(setpoint=55))
     rig.tag[:] = 7.25
-    _, writes = rig.run(1)
-    assert writes[0] == 7.25
-    assert np.abs(np.diff(writes)).max() < 1
+    for name, (_, writes) in rig.run_each(1).items():
+        assert writes[0] == 7.25, name
+        assert np.abs(np.diff(writes)).max() < 1, name
 
 
-@both
-def test_without_a_set_point_a_loop_stays_at_its_pv(settings):
-    assert Rig(loop(settings)).run(20)[1] == pytest.approx(2.5)
+def test_without_a_set_point_a_loop_stays_at_its_pv():
+    for name, (_, writes) in Rig(*both()).run_each(20).items():
+        assert writes == pytest.approx(2.5), name
 
 
-@both
-def test_range_and_rate_hold_and_nothing_winds_up(settings):
-    rig = at_rest(loop(settings, output=OutputSpec((0, 6.5), "u", rate=0.1)))
+def test_neither_our_range_and_rate_nor_a_limit_in_the_plc_with_a_readback_winds_anything_up():
+    ours = both("at our limits", output=OutputSpec((0, 6.5), "u", rate=0.1))
+    theirs = both("at the PLC's limit", output=OutputSpec((0, 24), "u", readback="applied"))
+    rig = at_rest(*ours, *theirs)
+    rig.plc_limits = ([-np.inf, -np.inf, 0, 0], [np.inf, np.inf, 4, 4])
     rig.setpoint(55)
-    pv, writes = rig.run(250)
-    assert writes.max() <= 6.5
-    assert np.abs(np.diff(writes)).max() <= 0.01 + 1e-12
-    assert overshoot(pv, 35, 55) < 7
-    assert pv[-1] == pytest.approx(55, abs=0.05)
-
-
-@both
-def test_a_limit_in_the_plc_winds_nothing_up_when_there_is_a_readback(settings):
-    rig = at_rest(loop(settings, output=OutputSpec((0, 24), "u", readback="applied")))
-    rig.plc_limits = (0, 4)
-    rig.setpoint(60)
-    rig.run(300)
+    for spec in theirs:
+        rig.bank.command(spec.name, Command(setpoint=60))
+    trends = rig.run_each(250)
+    for spec in ours:
+        pv, writes = trends[spec.name]
+        assert writes.max() <= 6.5, spec.name
+        assert np.abs(np.diff(writes)).max() <= 0.01 + 1e-12, spec.name
+        assert overshoot(pv, 35, 55) < 7, spec.name
+        assert pv[-1] == pytest.approx(55, abs=0.05), spec.name
+    rig.run(50)
     rig.setpoint(40)
-    assert rig.scan() < 4
+    first = rig.scan_each()
+    for spec in theirs:
+        assert first[spec.name] < 4, spec.name
 
 
-@both
-@pytest.mark.parametrize(
-    ("value", "read_as", "judged_as"),
-    [
-        (50, Quality.BAD, Quality.BAD),
-        (50, Quality.UNCERTAIN, Quality.UNCERTAIN),
-        (np.nan, Quality.GOOD, Quality.BAD),
-        (np.inf, Quality.GOOD, Quality.BAD),
-        (3e38, Quality.GOOD, Quality.OUT_OF_RANGE),
-    ],
-)
-def test_a_bad_pv_holds_the_output(settings, value, read_as, judged_as):
-    rig = at_rest(loop(settings, scan=0.5, setpoint=45))
-    held = rig.applied[0]
-    rig.forced[Signal.PV] = value
+def test_a_bad_pv_holds_the_output():
+    rig = at_rest(*(spec for case in BAD_PVS for spec in both(case, scan=0.5, setpoint=45)))
+    values, read_as, judged_as = np.repeat(list(BAD_PVS.values()), len(BOTH), axis=0).T
+    held = rig.by_name(rig.applied)
+    rig.forced[Signal.PV] = values
     rig.qualities[Signal.PV] = read_as
-    assert np.isnan(rig.run(5)[1]).all()
-    assert rig.bank.view.output[0] == held
-    assert rig.bank.view.quality[0] == judged_as
+    for name, (_, writes) in rig.run_each(5).items():
+        assert np.isnan(writes).all(), name
+    assert rig.by_name(rig.bank.view.output) == held
+    assert rig.by_name(rig.bank.view.quality) == rig.by_name(judged_as)
     rig.forced = {}
     rig.qualities = {}
-    assert rig.run(150)[0][-1] == pytest.approx(45, abs=0.05)
-    assert rig.announced("fault") == ["bad_pv", "none"]
+    for name, (pv, _) in rig.run_each(150).items():
+        assert pv[-1] == pytest.approx(45, abs=0.05), name
+        assert rig.announced("fault", name) == ["bad_pv", "none"], name
 
 
-@both
-def test_a_fault_in_one_loop_does_not_touch_its_neighbour(settings):
-    pair = at_rest(loop(settings, setpoint=50), loop(settings, name="other", setpoint=50))
-    alone = at_rest(loop(settings, setpoint=50))
-    pair.qualities[Signal.PV] = [Quality.GOOD, Quality.BAD]
-    assert pair.run(30)[1] == pytest.approx(alone.run(30)[1], rel=1e-12)
+def test_a_fault_in_one_loop_does_not_touch_its_neighbour():
+    pairs = at_rest(*both(setpoint=50), *both("faulty", setpoint=50))
+    alone = at_rest(*both(setpoint=50))
+    pairs.qualities[Signal.PV] = [Quality.GOOD, Quality.GOOD, Quality.BAD, Quality.BAD]
+    beside_a_fault = pairs.run_each(30)
+    for name, (_, writes) in alone.run_each(30).items():
+        assert beside_a_fault[name].writes == pytest.approx(writes, rel=1e-12), name
 
 
 def test_shadow_computes_and_never_writes():
@@ -149,13 +155,14 @@ def test_shadow_computes_and_never_writes():
     assert not rig.bank.view.engaged.any()
 
 
-@pytest.mark.parametrize("settings", [type(FAST_IMC)(60), PidSettings(kc=0.01, ti=2)], ids=repr)
-def test_a_gentle_controller_does_not_stall_on_a_whole_number_output(settings):
-    rig = Rig(loop(settings, scan=0.5, setpoint=80, output=OutputSpec((0, 24), "u", rate=0.2)))
-    rig.bank.set_output_types([TagType("Int16", -32768, 32767, whole=True)])
-    pv, writes = rig.run(600)
-    assert (writes == np.rint(writes)).all()
-    assert pv[-200:].mean() == pytest.approx(80, abs=0.5)
+def test_a_gentle_controller_does_not_stall_on_a_whole_number_output():
+    gentle = {"imc": ImcSettings(60), "pid": PidSettings(kc=0.01, ti=2)}
+    more = {"scan": 0.5, "setpoint": 80, "output": OutputSpec((0, 24), "u", rate=0.2)}
+    rig = Rig(*(loop(each, name=name, **more) for name, each in gentle.items()))
+    rig.bank.set_output_types([TagType("Int16", -32768, 32767, whole=True)] * len(gentle))
+    for name, (pv, writes) in rig.run_each(600).items():
+        assert (writes == np.rint(writes)).all(), name
+        assert pv[-200:].mean() == pytest.approx(80, abs=0.5), name
 
 
 def test_rounding_to_a_float_never_leaves_the_range():

@@ -16,7 +16,7 @@ from loopside.loops import (
     Signal,
     State,
 )
-from support.oven import HANDSHAKE, OUTPUT, Oven, oven_loop
+from support.oven import HANDSHAKE, OUTPUT, Oven, oven_loop, oven_loops
 from support.rig import Rig, loop
 
 SAFE = replace(OUTPUT, safe=10)
@@ -28,17 +28,19 @@ def running(*specs):
     return oven
 
 
-def test_a_lasting_fault_holds_then_goes_safe_at_the_rate_limit_and_resumes(controller):
+def test_a_lasting_fault_holds_then_goes_safe_at_the_rate_limit_and_resumes(controllers):
     output = replace(SAFE, rate=4)
-    oven = running(oven_loop(controller, output=output, fault=FaultPolicy("safe", 5)))
+    oven = running(*oven_loops(controllers, output=output, fault=FaultPolicy("safe", 5)))
     oven.forced[Signal.PV] = np.nan
-    assert np.isnan(oven.run(5)[1]).all()
-    assert oven.run(10)[1] == pytest.approx([*range(38, 9, -2), *[10] * 5])
-    assert oven.bank.view.engaged[0]
+    for name, (_, writes) in oven.run_each(5).items():
+        assert np.isnan(writes).all(), name
+    for name, (_, writes) in oven.run_each(10).items():
+        assert writes == pytest.approx([*range(38, 9, -2), *[10] * 5]), name
+    assert oven.by_name(oven.bank.view.engaged) == dict.fromkeys(controllers, True)
     oven.forced.clear()
-    pv, writes = oven.run(500)
-    assert (writes[0], pv[-1]) == pytest.approx((10, 40), abs=0.05)
-    assert oven.announced("action") == ["controlling", "safe", "controlling"]
+    for name, (pv, writes) in oven.run_each(300).items():
+        assert (writes[0], pv[-1]) == pytest.approx((10, 40), abs=0.05), name
+        assert oven.announced("action", name) == ["controlling", "safe", "controlling"], name
 
 
 def test_handback_stops_the_heartbeat_until_the_fault_has_gone():
@@ -68,16 +70,18 @@ def test_a_lost_airspeed_and_a_stopped_fan_follow_the_policy(speed, fault):
     assert (rig.scan(), rig.bank.view.fault[0]) == (0, fault)
 
 
-def test_a_refused_write_is_tried_again_and_winds_nothing_up(controller):
-    oven = running(oven_loop(controller))
+def test_a_refused_write_is_tried_again_and_winds_nothing_up(controllers):
+    oven = running(*oven_loops(controllers))
     oven.accepts = False
-    oven.set(setpoint=60)
-    assert oven.run(300)[1][1:] == pytest.approx(40)
+    oven.setpoint(60)
+    for name, (_, writes) in oven.run_each(300).items():
+        assert writes[1:] == pytest.approx(40), name
     oven.accepts = True
-    pv, writes = oven.run(500)
-    assert writes[0] == pytest.approx(40)
-    assert pv.max() < 62
-    assert oven.announced("fault") == ["write_refused", "none"]
+    for name, (pv, writes) in oven.run_each(300).items():
+        assert writes[0] == pytest.approx(40), name
+        assert pv.max() < 62, name
+        assert pv[-1] == pytest.approx(60, abs=0.05), name
+        assert oven.announced("fault", name) == ["write_refused", "none"], name
 
 
 def test_a_bad_readback_still_lets_the_output_go_safe():
@@ -95,13 +99,14 @@ def test_the_policy_acts_only_in_auto(mode):
     assert oven.applied[0] == 40
 
 
-def test_a_flickering_pv_is_one_event_and_still_under_control(controller):
-    oven = running(oven_loop(controller, setpoint=45))
+def test_a_flickering_pv_is_one_event_and_still_under_control(controllers):
+    oven = running(*oven_loops(controllers, setpoint=45))
     for scan in range(1200):
         oven.qualities[Signal.PV] = Quality.BAD if scan % 3 == 0 else Quality.GOOD
         oven.scan()
-    assert oven.announced("fault") == ["bad_pv"]
-    assert oven.pv[0] == pytest.approx(45, abs=0.1)
+    for name, pv in oven.by_name(oven.pv).items():
+        assert oven.announced("fault", name) == ["bad_pv"], name
+        assert pv == pytest.approx(45, abs=0.1), name
 
 
 def test_an_uncertain_pv_is_used_only_where_the_configuration_says_so():
@@ -146,36 +151,42 @@ def test_stopping_does_what_the_configuration_says(stop, mode, left_at):
     assert (oven.applied[0], oven.bank.left_unsafe()) == (left_at, [])
 
 
-def test_a_sensor_that_is_good_only_now_and_then_still_goes_safe_and_stays_there(controller):
-    oven = running(oven_loop(controller, output=SAFE, fault=FaultPolicy("safe", 10), setpoint=60))
+def test_a_sensor_that_is_good_only_now_and_then_still_goes_safe_and_stays_there(controllers):
+    fault = FaultPolicy("safe", 10)
+    oven = running(*oven_loops(controllers, output=SAFE, fault=fault, setpoint=60))
     for scan in range(600):
         oven.qualities[Signal.PV] = Quality.GOOD if scan % 19 == 0 else Quality.BAD
         oven.scan()
-        assert scan < 25 or oven.applied[0] == 10
+        if scan >= 25:
+            assert oven.by_name(oven.applied) == dict.fromkeys(controllers, 10)
 
 
 @pytest.mark.parametrize("mode", [Mode.AUTO, Mode.MANUAL])
-def test_a_wild_readback_moves_nothing(controller, mode):
-    oven = running(oven_loop(controller, output=HANDSHAKE))
-    oven.set(mode=mode)
+def test_a_wild_readback_moves_nothing(controllers, mode):
+    oven = running(*oven_loops(controllers, output=HANDSHAKE))
+    oven.set_all(mode=mode)
     oven.forced[Signal.READBACK] = 32767
-    assert np.isnan(oven.scan())
+    for name, write in oven.scan_each().items():
+        assert np.isnan(write), name
     oven.forced.clear()
-    assert oven.run(60)[1] == pytest.approx(40)
-    assert oven.announced("fault") == ["bad_output", "none"]
+    for name, (_, writes) in oven.run_each(60).items():
+        assert writes == pytest.approx(40), name
+        assert oven.announced("fault", name) == ["bad_output", "none"], name
 
 
-def test_a_late_readback_changes_nothing(controller):
+def test_a_late_readback_changes_nothing(controllers):
     runs = []
     for late in (0, 10):
-        oven = running(oven_loop(controller, output=HANDSHAKE))
-        oven.set(setpoint=45)
-        applied = [40.0] * 11
+        oven = running(*oven_loops(controllers, output=HANDSHAKE))
+        oven.setpoint(45)
+        applied = [np.full(len(controllers), 40.0)] * 11
         for _ in range(200):
             oven.forced[Signal.READBACK] = np.float32(applied[-1 - late])
-            applied.append(oven.scan())
-        runs.append(applied)
-    assert runs[1] == pytest.approx(runs[0], abs=1e-4)
+            oven.scan()
+            applied.append(oven.writes[-1])
+        runs.append(oven.by_name(np.transpose(applied)))
+    for name in controllers:
+        assert runs[1][name] == pytest.approx(runs[0][name], abs=1e-4), name
 
 
 def test_no_ramp_to_safe_starts_from_an_output_known_before_an_outage():

@@ -26,7 +26,7 @@ from loopside.runtime.reloading import changes_made
 from loopside.standby.following import follow
 from loopside.standby.lease import OwnerState
 from loopside.standby.shared_copy import SharedCopy
-from support.oven import HANDSHAKE, OUTPUT, PI, Oven, largest_move, oven_loop
+from support.oven import HANDSHAKE, OUTPUT, PI, Oven, largest_move, oven_loop, oven_loops
 
 
 def test_a_ramp_starts_from_the_pv_and_moves_at_its_rate():
@@ -104,16 +104,16 @@ def test_an_edit_of_the_configuration_wins_over_an_operator_and_nothing_else_doe
     assert oven.bank.view.mode[0] == Mode.SHADOW
 
 
-def test_an_exact_feedforward_hides_a_load_from_the_pv(controller):
-    oven = Oven(oven_loop(controller, feedforward=FeedforwardSpec("load", gain=-0.5, delay=2)))
+def test_an_exact_feedforward_hides_a_load_from_the_pv(controllers):
+    oven = Oven(*oven_loops(controllers, feedforward=FeedforwardSpec("load", gain=-0.5, delay=2)))
     oven.forced[Signal.FEEDFORWARD] = 100
     oven.run(5)
     oven.forced[Signal.FEEDFORWARD] = 120
     oven.run(2.5)
     oven.plant.load = 10
-    pv, writes = oven.run(100)
-    assert pv == pytest.approx(40, abs=1e-6)
-    assert writes[-1] == pytest.approx(30)
+    for name, (pv, writes) in oven.run_each(100).items():
+        assert pv == pytest.approx(40, abs=1e-6), name
+        assert writes[-1] == pytest.approx(30), name
 
 
 def test_feedforwards_lead_and_lag_follow_their_step_response():

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from loopside.errors import InputError
-from loopside.loops import FaultPolicy, FeedforwardSpec, Mode, Quality, Signal
-from support.oven import HANDSHAKE, MODEL, OUTPUT, Oven, oven_loop
+from loopside.loops import Command, FaultPolicy, FeedforwardSpec, Mode, Quality, Signal
+from support.oven import HANDSHAKE, MODEL, OUTPUT, Oven, oven_loops
 
 LOW = 5
 HIGH = 90
@@ -21,9 +21,11 @@ measured = st.sampled_from([Signal.PV, Signal.FEEDFORWARD])
 
 
 class Machine(RuleBasedStateMachine):
-    def __init__(self, controller):
+    """A loop for each controller. They all meet the same sequence, as one array."""
+
+    def __init__(self, controllers):
         super().__init__()
-        self.controller = controller
+        self.controllers = controllers
 
     @initialize(
         output=st.sampled_from([OUTPUT, HANDSHAKE]),
@@ -38,19 +40,19 @@ class Machine(RuleBasedStateMachine):
             "mode": mode,
         }
         self.mode = mode
-        self.oven = Oven(oven_loop(self.controller, **self.more))
+        self.oven = Oven(*oven_loops(self.controllers, **self.more))
         self.run(2)
 
     def run(self, count, stall=1):
         oven = self.oven
         for _ in range(count):
-            in_force = np.clip(oven.applied[0], LOW, HIGH)
-            write = oven.scan(stall)
-            if self.mode == Mode.SHADOW or not oven.connected:
-                assert np.isnan(write)
-            elif not np.isnan(write):
-                assert LOW <= write <= HIGH
-                assert abs(write - in_force) <= RATE * 0.5 + 1e-9 or self.blind
+            in_force = oven.by_name(np.clip(oven.applied, LOW, HIGH))
+            for name, write in oven.scan_each(stall).items():
+                if self.mode == Mode.SHADOW or not oven.connected:
+                    assert np.isnan(write), name
+                elif not np.isnan(write):
+                    assert LOW <= write <= HIGH, name
+                    assert abs(write - in_force[name]) <= RATE * 0.5 + 1e-9 or self.blind, name
 
     @property
     def blind(self):
@@ -60,14 +62,15 @@ class Machine(RuleBasedStateMachine):
 
     @rule(mode=st.sampled_from(Mode), count=scans)
     def change_mode(self, mode, count):
-        self.oven.set(mode=mode)
+        self.oven.set_all(mode=mode)
         self.mode = mode
         self.run(count)
 
     @rule(key=st.sampled_from(["setpoint", "output"]), value=anything, count=scans)
     def command(self, key, value, count):
-        with contextlib.suppress(InputError):
-            self.oven.set(**{key: value})
+        for name in self.controllers:
+            with contextlib.suppress(InputError):
+                self.oven.bank.command(name, Command(**{key: value}))
         self.run(count)
 
     @rule(signal=measured, value=anything, count=scans)
@@ -110,7 +113,7 @@ class Machine(RuleBasedStateMachine):
 
     @rule(gain=st.sampled_from([0.5, 1, 3]))
     def reload(self, gain):
-        self.oven.reload(oven_loop(self.controller, replace(MODEL, gain=gain), **self.more))
+        self.oven.reload(*oven_loops(self.controllers, replace(MODEL, gain=gain), **self.more))
         self.run(2)
 
     @rule()
@@ -119,7 +122,7 @@ class Machine(RuleBasedStateMachine):
         self.run(2)
 
 
-def test_no_write_is_out_of_range_not_finite_too_fast_or_made_in_shadow(controller):
+def test_no_write_is_out_of_range_not_finite_too_fast_or_made_in_shadow(controllers):
     run_state_machine_as_test(
-        lambda: Machine(controller), settings=settings(max_examples=30, stateful_step_count=40)
+        lambda: Machine(controllers), settings=settings(max_examples=30, stateful_step_count=40)
     )

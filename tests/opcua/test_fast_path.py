@@ -2,6 +2,7 @@
 
 import contextlib
 from datetime import UTC, datetime
+from functools import cache
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ READ_REPLY = ua.ReadResponse().TypeId
 WRITE_REPLY = ua.WriteResponse().TypeId
 
 
+@cache
 def held_by(kind):
     held = TAG_TYPES[kind]
     if held.whole:
@@ -35,19 +37,22 @@ variants = numbers.map(lambda pair: to_variant(*pair)) | st.sampled_from(
 )
 times = st.sampled_from([None, datetime(2001, 2, 3, tzinfo=UTC)])
 codes = st.sampled_from([0, 0x4000_0000, 0x8034_0000, 0x0096_0000]).map(ua.StatusCode)
+optional_codes = st.none() | codes
+picoseconds = st.sampled_from([None, 7])
+# The same characters as by default, for which Hypothesis first tries to encode each one of Unicode.
+texts = st.text(st.characters(exclude_categories=["Cs"]), max_size=9)
 nodes = st.builds(
     ua.NodeId,
-    st.integers(0, 2**32 - 1) | st.text(max_size=9) | st.uuids() | st.binary(max_size=5),
+    st.integers(0, 2**32 - 1) | texts | st.uuids() | st.binary(max_size=5),
     st.integers(0, 300),
 )
 
 
 @st.composite
 def data_values(draw):
-    value = ua.DataValue(draw(variants), draw(st.none() | codes), draw(times), draw(times))
-    value.SourcePicoseconds, value.ServerPicoseconds = draw(
-        st.tuples(*[st.sampled_from([None, 7])] * 2)
-    )
+    value = ua.DataValue(draw(variants), draw(optional_codes), draw(times), draw(times))
+    value.SourcePicoseconds = draw(picoseconds)
+    value.ServerPicoseconds = draw(picoseconds)
     if value.Value.Value is None and draw(st.booleans()):
         value.Value = None
     return value

@@ -1,6 +1,7 @@
 """A plain process for tests of modes and faults: at rest, its PV equals its output."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -17,6 +18,11 @@ PI = PidSettings(2, 30)
 
 def oven_loop(settings=PI, model=MODEL, output=OUTPUT, name="oven", pv=None, **more):
     return loop(settings, model, 0.5, name, output, pv or PvSpec("pv", (-10, 200)), **more)
+
+
+def oven_loops(controllers, model=MODEL, **more):
+    """A loop for each controller, under its name. One scan of them all costs little more."""
+    return [oven_loop(each, model, name=name, **more) for name, each in controllers.items()]
 
 
 class Oven(Rig):
@@ -52,6 +58,7 @@ def largest_move(before, writes):
     return np.abs(np.diff([before, *writes[~np.isnan(writes)]])).max()
 
 
+@cache
 def normal_move(settings, error=5):
     """The largest move of a scan as a loop works off a step, leaving aside the step's own kick."""
     oven = Oven(oven_loop(settings, mode=Mode.AUTO))

@@ -1,5 +1,7 @@
 """Loops and a plant in simulated time, with a PLC between them that a test can upset."""
 
+from collections import namedtuple
+
 import numpy as np
 
 from loopside.control import Delay, ImcSettings, Model, design
@@ -19,6 +21,7 @@ from loopside_plants import Dryer
 DUCT = Delay(distance=36, speeds=(1, 8))
 DRYER = Model.from_time_constants(6, [10], delay=DUCT)
 FAST_IMC = ImcSettings(1.5)
+Trend = namedtuple("Trend", ["pv", "writes"])
 
 
 def loop(settings=FAST_IMC, model=DRYER, scan=0.1, name="loop", output=None, pv=None, **more):
@@ -57,9 +60,12 @@ class Rig:
     def pv(self):
         return self.plant.read(self.plant.pv)
 
-    def setpoint(self, value):
+    def set_all(self, **command):
         for name in self.bank.names:
-            self.changes += self.bank.command(name, Command(setpoint=value))
+            self.changes += self.bank.command(name, Command(**command))
+
+    def setpoint(self, value):
+        self.set_all(setpoint=value)
 
     def scan(self, scans=1):
         """Let `scans` periods pass, and scan once. Returns the first loop's write."""
@@ -77,15 +83,31 @@ class Rig:
         self.changes += self.bank.take_changes()
         return writes[0]
 
+    def scan_each(self, scans=1):
+        """As `scan`. Returns each loop's write, by name."""
+        self.scan(scans)
+        return self.by_name(self.writes[-1])
+
     def run(self, seconds):
         """Returns the first loop's PVs and writes over that time."""
+        return self.run_each(seconds)[self.bank.names[0]]
+
+    def run_each(self, seconds):
+        """Returns each loop's PVs and writes over that time, by name."""
         count = round(seconds / self.bank.period)
         for _ in range(count):
             self.scan()
-        return np.array(self.pvs[-count:])[:, 0], np.array(self.writes[-count:])[:, 0]
+        pvs = np.transpose(self.pvs[-count:])
+        writes = np.transpose(self.writes[-count:])
+        return self.by_name(map(Trend, pvs, writes))
 
-    def announced(self, kind):
-        return [change.new for change in self.changes if change.kind == kind]
+    def by_name(self, values):
+        return dict(zip(self.bank.names, values, strict=True))
+
+    def announced(self, kind, name=None):
+        """For one loop, or else for all."""
+        changes = (change for change in self.changes if name in (None, change.loop))
+        return [change.new for change in changes if change.kind == kind]
 
     def _readings(self):
         if not self.connected:
