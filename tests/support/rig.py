@@ -90,16 +90,11 @@ class Rig:
 
     def run(self, seconds):
         """Returns the first loop's PVs and writes over that time."""
-        return self.run_each(seconds)[self.bank.names[0]]
+        return self._trends(seconds)[0]
 
     def run_each(self, seconds):
         """Returns each loop's PVs and writes over that time, by name."""
-        count = round(seconds / self.bank.period)
-        for _ in range(count):
-            self.scan()
-        pvs = np.transpose(self.pvs[-count:])
-        writes = np.transpose(self.writes[-count:])
-        return self.by_name(map(Trend, pvs, writes))
+        return self.by_name(self._trends(seconds))
 
     def by_name(self, values):
         return dict(zip(self.bank.names, values, strict=True))
@@ -108,6 +103,14 @@ class Rig:
         """For one loop, or else for all."""
         changes = (change for change in self.changes if name in (None, change.loop))
         return [change.new for change in changes if change.kind == kind]
+
+    def _trends(self, seconds):
+        count = round(seconds / self.bank.period)
+        for _ in range(count):
+            self.scan()
+        pvs = np.transpose(self.pvs[-count:])
+        writes = np.transpose(self.writes[-count:])
+        return list(map(Trend, pvs, writes))
 
     def _readings(self):
         if not self.connected:

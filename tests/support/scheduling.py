@@ -8,9 +8,11 @@ GROUPS = [
     ("tests/end_to_end/test_field.py",),
     ("tests/monitor/test_console_pages.py",),
     ("tests/history/",),
+    ("tests/reference/test_stable_plants.py", "tests/reference/test_differences.py"),
 ]
-"""A group runs in one worker, so its servers start once. The groups go first, in this order:
-they wait on real time, and the other tests can use the processors meanwhile."""
+"""A group runs in one worker, so its servers start once, and its shared runs are made once.
+The groups go first, in this order: most wait on real time, and the other tests can use the
+processors meanwhile."""
 
 
 def position(test):
