@@ -255,7 +255,8 @@ def test_a_loop_in_shadow_waits_for_the_permit_before_it_moves(site):
     site.play(config, replace(STEP, duration=5), 25, (10.2, site.put(PERMIT, 1)))
     site.assert_restored("shadow", "its time is up")
     assert site.plc.written(BEAT)[0][0] < 3
-    assert min(time for time, u in site.plc.written(U) if u == 50) == 12.5
+    # The scans begin at 0.63 s, once it has listened to the heartbeat.
+    assert min(time for time, u in site.plc.written(U) if u == 50) == pytest.approx(12.63)
 
 
 @pytest.mark.parametrize(("local", "last"), [(45, 45), (40, 40), (50, 40)])
@@ -467,7 +468,7 @@ def test_the_command_fails_if_a_completed_test_did_not_restore_the_output(capsys
 def test_a_readback_with_an_offset_aborts_a_test_and_shifts_nothing(site, mode, written, read_time):
     site.plc.values[PV] = 40
     site.plc.read_time = read_time
-    offset = (1, site.put(APPLIED, lambda: site.plc.values[U] + 2))
+    offset = (2, site.put(APPLIED, lambda: site.plc.values[U] + 2))
     site.play(site.load(mode=mode, output=NO_PERMIT), STEP, 16, offset)
     assert "does not echo" in site.progress["reason"]
     assert site.levels() == written
