@@ -43,6 +43,8 @@ class LoopPlan:
     inner: str | None = None
     """The loop whose PV is this process's input."""
     stiction: Stiction | None = None
+    signals: tuple[tuple[str, Channel], ...] = ()
+    """Other tags that the controller reads, by name. They do not act on the process."""
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ class _Rehearsal:
         self.plc = Plc(self._advance, outputs, plan.time_scale, now)
         # The first point for an address counts, so those that something drives come first.
         self._add_counters()
-        for add in (self._add_pv_and_command, self._add_handshake, self._add_inputs):
+        adders = (self._add_pv_and_command, self._add_handshake, self._add_inputs)
+        for add in (*adders, self._add_signals):
             for loop in self._loops.values():
                 add(loop)
         self._loads_at_rest = {
@@ -131,6 +132,10 @@ class _Rehearsal:
             self._add_input(f"{plan.name}.Speed", "The speed of the flow", plan.transport.speed)
         if plan.load:
             self._add_input(f"{plan.name}.Feedforward", "A measured load", plan.load.measured)
+
+    def _add_signals(self, loop: _Loop) -> None:
+        for name, channel in loop.plan.signals:
+            self._add_input(f"{loop.plan.name}.{name}", "A signal of the controller", channel)
 
     def _add_input(self, name: str, description: str, channel: Channel) -> None:
         """A tag that anyone may set, also out of its range, to see what the runtime does."""

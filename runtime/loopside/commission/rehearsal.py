@@ -15,6 +15,8 @@ from loopside_plants.rehearsal import Load, LoopPlan, Transport
 
 MOST_LOOPS = 100
 _HEADROOM = 0.9
+_SIGNAL_REST = 1.0
+"""A controller's signal has no range to go by, and a law may multiply or divide by it."""
 
 
 def plan_loops(
@@ -86,6 +88,9 @@ def _plan(
         load=load,
         inner=inner.name if inner else None,
         stiction=None if inner else stiction(output.range),
+        signals=tuple(
+            (name, _channel(node, _SIGNAL_REST, None)) for name, node in loop.controller_nodes
+        ),
     )
 
 
