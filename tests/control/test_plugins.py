@@ -1,78 +1,25 @@
 """Controllers from other packages. The one that works is the file that the manual shows."""
 
 import json
-import re
 import sys
 import tomllib
 
 import numpy as np
 import pytest
 import yaml
-from typer.testing import CliRunner
 
-from loopside.cli import app
-from loopside.config import controller_types, load_config
-from loopside.control import Inputs, controller_for
+from loopside.cli.plant_setup import Settings, set_up
+from loopside.config import controller_types
 from loopside.errors import InputError
+from loopside_plants.points import Address
 from support.plants import served
+from support.plugins import MODEL, RESET_PI, SOURCE, WITH_SIGNAL, command, saved
 from support.processes import CHECKOUT, wait_for
 from support.running import running, shipped_for
 
-MANUAL = (CHECKOUT / "docs" / "development.md").read_text()
-SOURCE = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
-PROJECT = tomllib.loads(re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1])["project"]
-
-RESET_PI = {"type": "reset-pi", "kc": 0.2, "ti": "8s"}
 ON_DRYER = {"type": "reset-pi", "kc": 0.05, "ti": "10s"}
-MODEL = {"gain": 2, "lags": ["8s"], "delay": "3s"}
 SMALL_SEARCH = ("--method", "evolution", "--population", 12, "--iterations", 4)
 WITHOUT_RULE = SOURCE.replace("    tuner = ResetPiTuner\n", "")
-WITH_SIGNAL = SOURCE.replace(
-    "tuner = ResetPiTuner", 'tuner = ResetPiTuner\n    signals = ("flow",)'
-).replace("return self.kc *", 'return self.kc * now.signals["flow"] / 3 *')
-"""Its gain is `kc` at a flow of 3, which is the dryer's air speed at rest."""
-
-
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    """Lays a package out as pip does, in a folder on the path of this process and its children."""
-    site = tmp_path / "site"
-    site.mkdir()
-    monkeypatch.syspath_prepend(site)
-    monkeypatch.setenv("PYTHONPATH", str(site))
-
-    def install(source=SOURCE, package=PROJECT["name"], entries=PROJECT["entry-points"]):
-        module = package.replace("-", "_")
-        (site / f"{module}.py").write_text(source)
-        info = site / f"{module}-1.0.dist-info"
-        info.mkdir()
-        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
-        with (info / "entry_points.txt").open("w") as file:
-            for group, targets in entries.items():
-                print(f"[{group}]", *map(" = ".join, targets.items()), sep="\n", file=file)
-        return info
-
-    yield install
-    controller_types._load.cache_clear()
-    for file in site.glob("*.py"):
-        sys.modules.pop(file.stem, None)
-
-
-@pytest.fixture
-def config(tmp_path):
-    def write(controller, **more):
-        loop = {
-            "device": "plc",
-            "scan": "500ms",
-            "pv": {"node": "ns=2;s=T", "range": [0, 200]},
-            "output": {"node": "ns=2;s=U", "range": [0, 100]},
-            "model": MODEL,
-            "controller": controller,
-        }
-        devices = {"plc": {"endpoint": "opc.tcp://127.0.0.1:4840", "security": "none"}}
-        return saved(tmp_path / "config.yaml", devices=devices, loops={"oven": loop | more})
-
-    return write
 
 
 @pytest.fixture
@@ -90,17 +37,8 @@ def scenario(tmp_path):
     return write
 
 
-def saved(path, **keys):
-    path.write_text(yaml.safe_dump({"version": 1, **keys}, sort_keys=False))
-    return path
-
-
 def offering(**targets):
     return {controller_types.GROUP: targets}
-
-
-def command(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def as_json(*arguments):
@@ -172,6 +110,8 @@ def test_without_a_rule_a_search_starts_from_the_files_keys(install, scenario):
         command("tune", scenario(None), *flags, *SMALL_SEARCH)
     found = as_json("tune", scenario(RESET_PI), *flags, *SMALL_SEARCH)
     assert found["iae"] < 0.6 * found["before"][0]["iae"]
+    [run] = as_json("simulate", scenario(yaml.safe_load(found["yaml"])["controller"]))["runs"]
+    assert run["iae"] == pytest.approx(found["iae"])
 
 
 def test_tune_says_so_when_it_has_nothing_to_search(install, scenario):
@@ -196,52 +136,12 @@ def test_its_keys_are_checked_as_ours_are(install, config, controller, message):
         command("check", config(controller))
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("import numpy", "import nompy", "package reset-pi cannot be loaded: ModuleNotFoundError"),
-        ("import numpy as np", "raise SystemExit(3)", "cannot be loaded: SystemExit"),
-        ("ResetPiDesign(Design)", "ResetPiDesign", "must be a subclass of Design"),
-        ("def feedback", "def feed_back", "it lacks feedback"),
-        ('name = "reset-pi"', 'name = "pid"', "`name` must be 'reset-pi'"),
-        ("    settings_type = ResetPiSettings\n", "", "settings_type"),
-        ('Key("time"', 'Key("seconds"', "a key's kind is one of"),
-        ("tuner = ResetPiTuner", 'signals = ("kc",)', "'kc' is taken"),
-        ("tuner = ResetPiTuner", 'signals = "flow"', "`signals` must be a tuple"),
-        ("@dataclass(frozen=True)", "@dataclass", "failed with TypeError: unhashable"),
-        ("return ResetPiDesign(", "dict(", "must return a ResetPiDesign"),
-        ("now.pv)", "now.pvs)", "failed with AttributeError: .*pvs"),
-        ('("reset",)', '("resets",)', "failed with AttributeError: .*resets"),
-    ],
-)
-def test_a_broken_one_is_refused_before_it_runs_and_harms_no_other(
-    install, config, old, new, message
-):
-    install(SOURCE.replace(old, new))
-    with pytest.raises(InputError, match=rf"loops\.oven\.controller\.type: .*{message}"):
-        command("check", config(RESET_PI))
-    assert command("check", config({"type": "imc"})).exit_code == 0
-
-
 def test_a_signal_is_required_and_cannot_be_the_loops_own_output(install, config):
     install(WITH_SIGNAL)
     with pytest.raises(InputError, match=r"controller\.flow: is missing.*`flow: \{node: ID\}`"):
         command("check", config(RESET_PI))
     with pytest.raises(InputError, match=r"controller\.flow\.node: is also the output"):
         command("check", config(RESET_PI | {"flow": {"node": "ns=2;s=U"}}))
-
-
-def test_a_bad_signal_holds_its_own_loop_alone(install, config):
-    install(WITH_SIGNAL)
-    loop = load_config(config(RESET_PI | {"flow": {"node": "ns=2;s=F"}})).loops["oven"]
-    assert loop.controller_nodes == (("flow", "ns=2;s=F"),)
-    controller = controller_for([loop.design] * 2)
-    zeros = np.zeros(2)
-    for setpoint, flow in [(0, [6, 6])] * 30 + [(1, [6, np.nan])]:
-        signals = {"flow": np.array(flow)}
-        inputs = Inputs(zeros + setpoint, zeros, zeros + 5, zeros > 0, zeros, zeros, 1, signals)
-        demand = controller.step(inputs)
-    assert demand == pytest.approx([5 + 0.2 * 6 / 3, 5])
 
 
 def test_a_scenarios_plant_gives_the_signal_to_simulate_and_to_tune(install, tmp_path):
@@ -275,6 +175,15 @@ def test_a_loops_model_cannot_give_a_signal_to_tune(install, config):
     with pytest.raises(InputError, match="it measures flow, which only a scenario's plant"):
         command("tune", path, "--controller", "reset-pi")
     assert "the model cannot give flow" in command("tune", path, "--controller", "pi").stdout
+
+
+def test_a_rehearsal_serves_each_signal_as_a_writable_tag(install, config):
+    install(WITH_SIGNAL)
+    path = config(RESET_PI | {"flow": {"node": "ns=2;s=F"}})
+    plc = set_up(str(path), None, Settings(None, 0, 0, 0, 0), secured=False).plc
+    assert plc.read(Address(2, "F")) == 1
+    plc.points["oven.flow"].set(4.5)
+    assert plc.read(Address(2, "F")) == 4.5
 
 
 def test_one_that_no_file_names_is_never_imported(install, config, scenario):

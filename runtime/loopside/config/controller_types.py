@@ -1,20 +1,26 @@
 """Finds each type of controller by its entry point, and imports it when it is first named."""
 
 import inspect
+import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import fields
 from functools import cache
 from importlib.metadata import EntryPoint, distribution, distributions
+from typing import Any
 
 from loopside.config import values
 from loopside.config.reader.wording import printable
 from loopside.control import Design, Tuner
 from loopside.control.keys import keys_of
+from loopside.escaping import for_terminal
 
 GROUP = "loopside.controllers"
 OWN_TYPES = ("imc", "pid", "fof", "smc")
 _RESERVED_TYPES = (*OWN_TYPES, "pi", "none")
 _RESERVED_KEYS = ("type", "model")
+_LIBRARIES = {"loopside", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 def controller_type(written: object) -> type[Design]:
@@ -58,8 +64,15 @@ def _load(written: str) -> type[Design]:
 
 
 def summary(error: BaseException) -> str:
-    """An exception from another package, on one line."""
-    return " ".join(f"{type(error).__name__}: {error}".split()).rstrip(".")
+    """An exception from another package, on one line, with the last place in that package."""
+    text = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(".")
+    places = [
+        f"{frame.f_code.co_filename}:{line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in _LIBRARIES
+        and not frame.f_code.co_filename.startswith("<")
+    ]
+    return f"{text}, at {for_terminal(places[-1])}" if places else text
 
 
 def _entry(written: str) -> EntryPoint:
@@ -107,6 +120,17 @@ def _check_declaration(loaded: object, name: str) -> None:
         raise TypeError(f"its `name` must be {name!r}, as its entry point's is")
     if not (isinstance(loaded.signals, tuple) and issubclass(loaded.tuner, Tuner)):
         raise TypeError("its `signals` must be a tuple, and its `tuner` a subclass of Tuner")
+    _check_keys(loaded.settings_type)
     names = [*_RESERVED_KEYS, *keys_of(loaded.settings_type), *loaded.signals]
     if wrong := [key for key in names if names.count(key) > 1 or key != key.lower()]:
         raise TypeError(f"the key or signal {wrong[0]!r} is taken, or is not in lower case")
+
+
+def _check_keys(settings: Any) -> None:
+    keyed = {key.name for key in keys_of(settings).values()}
+    for field in fields(settings):
+        if field.init and field.name not in keyed:
+            raise TypeError(
+                f"the field `{field.name}` of {settings.__module__}.{settings.__name__} has no "
+                f'`Key`. Declare it as in `{field.name}: Annotated[float, Key("number")]`'
+            )

@@ -193,7 +193,7 @@ class LoopSection(Section):
                 settings = self.controller.build() if self.controller else NoSettings()
                 tuned = design(settings, model, self.scan, high - low)
             if foreign:
-                try_out(tuned, self.controller.design_type)
+                try_out(tuned, self.controller.design_type, self.pv.range, self.output.range)
         except (ArithmeticError, np.linalg.LinAlgError):
             raise DesignError(
                 ("model",) if self.model else ("controller",),

@@ -18,6 +18,9 @@ CATCH_UP = 10
 """Integrals and filters make up for at most this many missed scans. Models make up for all."""
 SHORTEST_FADE = 20
 """In scans."""
+FAILURES_ALLOWED = 2
+"""A law whose answer is not finite starts afresh. One that needs more new starts is `failing`."""
+_FORGIVEN_A_SCAN = 0.05
 
 
 class Settings(Protocol):
@@ -141,8 +144,10 @@ class Controller(Stateful, ABC):
 
     STATE: ClassVar[tuple[str, ...]] = (
         *("_transport", "_started", "_takeover_due", "_gap", "_pv", "_applied", "_target"),
-        *("_signals", "_demand", "_offset", "_fading"),
+        *("_signals", "_demand", "_offset", "_fading", "_failures"),
     )
+    VELOCITY_FORM: ClassVar[bool] = False
+    """True if `_law` returns a move from the output in force, and not the demand itself."""
 
     def __init__(self, designs: Sequence[Design]) -> None:
         count = len(designs)
@@ -165,6 +170,7 @@ class Controller(Stateful, ABC):
         self._demand = np.zeros(count)
         self._offset = np.zeros(count)
         self._fading = np.zeros(count)
+        self._failures = np.zeros(count)
         self.residual = np.full(count, np.nan)
         """The PV less the model's prediction of it, where the law runs a model."""
 
@@ -175,6 +181,11 @@ class Controller(Stateful, ABC):
             return self._transport.seconds
         return np.where(self._transport.follows & ~self._started, np.nan, self._transport.seconds)
 
+    @property
+    def failing(self) -> Mask:
+        """True where the law's answer keeps being NaN or infinite, which holds the output."""
+        return self._failures > FAILURES_ALLOWED
+
     def step(self, given: Inputs) -> Floats:
         """The demanded outputs, before any limit. Each is finite wherever `applied` is."""
         with np.errstate(all="ignore"):
@@ -184,8 +195,11 @@ class Controller(Stateful, ABC):
             if not self._started.all():
                 self._start_waiting(now, given)
             now.setpoint = self._smooth(now)
-            demand = self._fade(self._law(now), now)
-        self._started &= np.isfinite(demand)
+            law = self._law(now)
+            demand = self._fade(self._after_move(law, now) if self.VELOCITY_FORM else law, now)
+        failed = self._started & ~np.isfinite(demand)
+        self._started &= ~failed
+        self._failures = np.maximum(self._failures - _FORGIVEN_A_SCAN, 0) + failed
         controlling = now.measured & self._started & ~now.tracking
         self._demand = np.where(controlling, demand, now.applied)
         return np.where(controlling, demand, given.applied)
@@ -193,6 +207,7 @@ class Controller(Stateful, ABC):
     def restart(self, which: Mask) -> None:
         """Some elements forget their past, and start at rest as they did at first."""
         self._started = self._started & ~which
+        self._failures = self._failures * ~which
 
     @abstractmethod
     def _start(self, which: Mask, pv: Floats, output: Floats) -> None:
@@ -260,6 +275,11 @@ class Controller(Stateful, ABC):
         left = self._target_pole ** min(now.scans, CATCH_UP)
         self._target = now.setpoint + (target - now.setpoint) * left
         return np.asarray(self._target)
+
+    def _after_move(self, move: Floats, now: ControllerInputs) -> Floats:
+        """The output in force holds the last offset of `_fade`, which must not be added again."""
+        carried = np.where(now.tracking, 0.0, now.rounding - self._offset)
+        return np.asarray(now.applied + carried + move)
 
     def _fade(self, law: Floats, now: ControllerInputs) -> Floats:
         """Join the law to the output in force by an offset that runs down to zero.

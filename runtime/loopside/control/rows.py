@@ -52,6 +52,11 @@ class Stateful:
     STATE: ClassVar[tuple[str, ...]] = ()
     """Attributes that are arrays by row, or are `Stateful` themselves. Subclasses add to it."""
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if isinstance(cls.STATE, str):
+            raise TypeError(f'`STATE` must be a tuple. Add a comma, as in `("{cls.STATE}",)`')
+
     def adopt(self, old: Self, rows: Ints, old_rows: Ints) -> None:
         """Continue in `rows` from where `old` stands in `old_rows`."""
         for kind in type(self).__mro__:

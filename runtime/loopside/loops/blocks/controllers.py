@@ -42,7 +42,7 @@ class Controllers(Block):
         self._take_over: Mask = np.ones(len(specs), dtype=bool)
         self._caught = (Exception, SystemExit) if errors_are_faults else ()
         self._failed_in: Ints | None = None
-        """Each loop's mode when its controller raised an exception. None while none has."""
+        """Each loop's mode when its controller failed. None while none has."""
 
     @property
     def delay(self) -> Floats:
@@ -92,21 +92,30 @@ class Controllers(Block):
         rows, controller = self._groups[group]
         if self._failed_in is None or (self._failed_in[rows] == _NOT_FAILED).any():
             try:
-                return controller.step(given)
+                demand = controller.step(given)
             except self._caught as error:
                 self._fail(group, error, scan)
+            else:
+                if (failing := controller.failing).any():
+                    controller.restart(failing)
+                    self._fault(rows[failing], "the controller keeps giving NaN or infinity", scan)
+                return demand
         return given.applied
 
     def _fail(self, group: int, error: BaseException, scan: Scan) -> None:
         """One call steps all the loops of a group, so none of their states can be trusted."""
         rows, _ = self._groups[group]
         self._groups[group] = (rows, controller_for([self._specs[row].design for row in rows]))
-        if self._failed_in is None:
-            self._failed_in = np.full(len(self._specs), _NOT_FAILED)
-        self._failed_in[rows] = scan.mode[rows]
-        scan.may_write[rows] &= scan.state[rows] != State.CONTROLLING
         place = traceback.extract_tb(error.__traceback__)[-1]
         message = f"the controller raised {error!r} at {place.filename}:{place.lineno}"
+        self._fault(rows, message, scan)
+
+    def _fault(self, rows: Ints, message: str, scan: Scan) -> None:
+        if self._failed_in is None:
+            self._failed_in = np.full(len(self._specs), _NOT_FAILED)
+        rows = rows[self._failed_in[rows] == _NOT_FAILED]
+        self._failed_in[rows] = scan.mode[rows]
+        scan.may_write[rows] &= scan.state[rows] != State.CONTROLLING
         scan.changes += [
             Change(self._specs[row].name, "controller", message, abnormal=True) for row in rows
         ]
