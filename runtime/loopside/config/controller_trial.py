@@ -24,7 +24,6 @@ from loopside.control import (
     controller_for,
     margins_over_range,
 )
-from loopside.control.keys import keys_of
 
 Range = tuple[float, float]
 
@@ -149,7 +148,9 @@ def _neighbour(design: Design, output: Range) -> Design:
     """The design with slightly different keys, or itself if those are refused."""
     with suppress(Exception):
         settings: Any = design.settings
-        keys = {key.name: getattr(settings, key.name) for key in keys_of(type(settings)).values()}
+        keys = {
+            field.name: getattr(settings, field.name) for field in fields(settings) if field.init
+        }
         less = {name: 0.99 * value for name, value in keys.items() if isinstance(value, float)}
         tuned = replace(settings, **less).tune(design.model, design.period, output[1] - output[0])
         if isinstance(tuned, type(design)):
