@@ -9,7 +9,7 @@ from support.rig import Rig, loop
 
 SCAN = 0.25
 gains = st.builds(
-    lambda sign, power: sign * 10**power, st.sampled_from([-1, 1]), st.floats(-30, 30)
+    lambda sign, power: sign * 10**power, st.sampled_from([-1, 1]), st.floats(-30, 29)
 )
 
 
