@@ -206,3 +206,12 @@ def test_the_dryer_does_not_overshoot_after_its_plc_has_fallen_back():
     pv = rig.run(60)[0]
     assert pv.max() < 55.3
     assert pv[-1] == pytest.approx(55, abs=0.1)
+
+
+def test_a_set_point_tag_that_comes_back_from_zero_is_believed():
+    oven = Oven(oven_loop(pv=NO_RANGE, setpoint_node="wanted"))
+    oven.plant.offset = 1000
+    for wanted in (0, 1040, 0, 1045):
+        oven.forced[Signal.SETPOINT] = wanted
+        oven.run(2)
+    assert oven.bank.view.target[0] == 1045

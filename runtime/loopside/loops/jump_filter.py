@@ -54,10 +54,17 @@ class JumpFilter(Stateful):
             return True
         return False
 
-    def judge(self, value: Floats, elapsed: float, speed: Floats | float = 0.0) -> Mask:
+    def judge(
+        self,
+        value: Floats,
+        elapsed: float,
+        speed: Floats | float = 0.0,
+        likely: Floats | float = np.nan,
+    ) -> Mask:
         """Sets `doubted`, and returns where a new level has just been believed.
 
         `speed` is how much further a signal may move in each `elapsed` since it was last read.
+        A new level near `likely` may be constant, however far it is from the last.
         """
         missing = np.isnan(value)
         first = np.isnan(self._believed) | (self._age > self._memory)
@@ -71,6 +78,7 @@ class JumpFilter(Stateful):
         )
         jumped = ~first & (move > self._limit + allowed)
         far = (move > _FAR * (self._limit + allowed)) & (np.abs(value) > np.abs(self._believed))
+        far &= ~(np.abs(value - likely) <= self._limit)
         step = np.abs(value - self._previous)
         agreed = self._agreed + ((step > 0) | ~far)
         agreed *= jumped & (step <= self._limit + allowed)
@@ -84,10 +92,12 @@ class JumpFilter(Stateful):
         self._settled = bool(believed.all()) and not new_level.any()
         return new_level
 
-    def screen(self, values: Floats, elapsed: float) -> Mask | bool:
+    def screen(
+        self, values: Floats, elapsed: float, likely: Floats | float = np.nan
+    ) -> Mask | bool:
         """Put NaN in place of the doubted values. Returns where there is a new level."""
         if self.passes(values):
             return False
-        new_level = self.judge(values, elapsed)
+        new_level = self.judge(values, elapsed, likely=likely)
         values[self.doubted] = np.nan
         return new_level

@@ -37,7 +37,7 @@ class Setpoints(Block):
         """A set point from a tag or an outer loop keeps its last value while that is bad."""
         remote = scan.values[Signal.SETPOINT]
         if self._any_tag:
-            scan.restart |= self._jumps.screen(remote, scan.elapsed)
+            scan.restart |= self._jumps.screen(remote, scan.elapsed, likely=scan.pv)
             outside = (remote < self.limits[0]) | (remote > self.limits[1])
             scan.alarms[Alarm.BAD_SETPOINT] = self._from_tag & np.isnan(remote)
             scan.alarms[Alarm.SETPOINT_LIMITED] = self._from_tag & outside
