@@ -215,3 +215,15 @@ def test_a_set_point_tag_that_comes_back_from_zero_is_believed():
         oven.forced[Signal.SETPOINT] = wanted
         oven.run(2)
     assert oven.bank.view.target[0] == 1045
+
+
+@pytest.mark.parametrize("floor", [0, 0.05])
+def test_a_valve_may_shut_on_a_flow_that_has_stopped(floor):
+    pvs = {"none": NO_RANGE, "wide": PvSpec("pv", (-5, 100)), "exact": PvSpec("pv", (0, 100))}
+    oven = Oven(*(oven_loop(name=name, pv=pv, mode=Mode.MANUAL) for name, pv in pvs.items()))
+    for flow in np.linspace(40, floor, 20):
+        oven.forced[Signal.PV] = flow
+        oven.scan()
+    oven.set_all(output=0)
+    oven.run(100)
+    assert oven.announced("fault") == []

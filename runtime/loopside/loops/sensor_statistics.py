@@ -13,6 +13,8 @@ COARSEST = 0.01
 """The resolution of a sensor that has not moved yet, as a share of `pv.range`."""
 FINEST = 1e-6
 """Steps under this share of the PV's span are the rounding of arithmetic."""
+NEAR_END = 0.01
+"""A cut-off may leave the PV this share of its span from zero, or from an end of its range."""
 ABRUPT = 10
 """In steps of its resolution. A process that comes to rest ends with smaller steps than this."""
 NOISE_CHANGES = 50
@@ -25,7 +27,9 @@ class SensorStatistics(Stateful):
     def __init__(self, specs: Sequence[LoopSpec], scales: Sequence[Scales]) -> None:
         period = specs[0].design.period
         self._coarsest = COARSEST * column(spec.pv.span for spec in specs)
-        self._floor = FINEST * np.nan_to_num(column(each.span for each in scales))
+        span = np.nan_to_num(column(each.span for each in scales))
+        self._floor = FINEST * span
+        self._near_end = NEAR_END * span
         self._ends = np.array([spec.pv.range or (np.nan, np.nan) for spec in specs]).T
         self._lag = column(np.nan if each.integrating else each.lag for each in scales)
         time = column(each.time for each in scales)
@@ -93,14 +97,27 @@ class SensorStatistics(Stateful):
         return np.asarray(in_mid_move | self._noisy)
 
     @property
+    def at_end(self) -> Mask:
+        """True where the PV is at zero or at an end of its range."""
+        return np.asarray(self._near(self._ends).any(axis=0) | self._near(0.0))
+
+    def can_go_no_further(self, way: Floats) -> Mask:
+        """Zero counts as an end for a PV that has come to it, going that way."""
+        low, high = self._near(self._ends)
+        onward = self._near(0.0) & (way * self._step > 0)
+        return np.asarray((high & (way >= 0)) | (low & (way <= 0)) | onward)
+
+    @property
     def flat(self) -> Mask:
         """True where a noisy PV has lost its noise, away from zero and the ends of its range."""
         flat: Mask = self._still_for > self._flat_after
         if flat.any():
-            at_end = (self.last == self._ends).any(axis=0) | (self.last == 0)
-            flat &= self._noisy & ~at_end & (self._still_for > 20 * self._shortest)
+            flat &= self._noisy & ~self.at_end & (self._still_for > 20 * self._shortest)
         return flat
 
     @property
     def _noisy(self) -> Mask:
         return self._noise > 0.2
+
+    def _near(self, level: Floats | float) -> Mask:
+        return np.abs(self.last - level) <= self._near_end

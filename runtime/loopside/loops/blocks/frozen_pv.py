@@ -60,7 +60,6 @@ class FrozenPv(Block):
         self._pole = np.exp(
             -self._period / np.maximum(TIME_MARGIN * self._lag, 1e-6 * self._period)
         )
-        self._ends = np.array([spec.pv.range or (np.nan, np.nan) for spec in specs]).T
 
         self._slow = np.full(len(specs), np.nan)
         """The output behind the slowed lag."""
@@ -106,13 +105,9 @@ class FrozenPv(Block):
 
     def _allowance(self) -> Floats:
         """How far the output may move with no effect on the PV."""
-        pv = self._sensor.last
-        low, high = self._ends
-        at_end = (pv == low) | (pv == high) | (pv == 0)
         band = np.where(self._sensor.stopped_abruptly, self._least_band, self._band)
-        band = np.where(at_end, np.maximum(self._band, END_BAND * self._span), band)
-        way = self._direction * self._moved
-        outwards = ((pv == high) & (way >= 0)) | ((pv == low) & (way <= 0))
+        band = np.where(self._sensor.at_end, np.maximum(self._band, END_BAND * self._span), band)
+        outwards = self._sensor.can_go_no_further(self._direction * self._moved)
         return np.where(outwards & (self._direction != 0), np.inf, band)
 
     def _wait(self) -> Floats:
