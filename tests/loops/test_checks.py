@@ -227,3 +227,11 @@ def test_a_valve_may_shut_on_a_flow_that_has_stopped(floor):
     oven.set_all(output=0)
     oven.run(100)
     assert oven.announced("fault") == []
+
+
+def test_a_measured_load_alone_does_not_make_a_still_pv_frozen():
+    oven = Oven(oven_loop(feedforward=FeedforwardSpec("load", 1), mode=Mode.MANUAL))
+    for load in (50, 0):
+        oven.forced = {Signal.PV: 40, Signal.FEEDFORWARD: load}
+        oven.run(45)
+    assert oven.announced("fault") == []

@@ -34,7 +34,17 @@ LEAST_WAIT = 2.0
 
 
 class FrozenPv(Block):
-    STATE = ("_sensor", "_slow", "_low", "_high", "_moved", "_travel", "_overdue", "_frozen")
+    STATE = (
+        "_sensor",
+        "_slow",
+        "_low",
+        "_high",
+        "_moved",
+        "_travel",
+        "_overdue",
+        "_frozen",
+        "_applied",
+    )
 
     def __init__(
         self,
@@ -65,6 +75,8 @@ class FrozenPv(Block):
         """The output behind the slowed lag."""
         self._low, self._high = self._slow, self._slow
         """The outputs that may account for the PV's present value."""
+        self._applied = self._slow
+        """The output in force when the PV last changed."""
         self._moved = np.zeros(len(specs))
         """The model's move since the PV last changed, in output units."""
         self._travel = np.zeros(len(specs))
@@ -83,6 +95,10 @@ class FrozenPv(Block):
         self._low = np.where(anew, np.minimum(output, self._slow), self._low)
         self._high = np.where(anew, np.maximum(output, self._slow), self._high)
         excess = output - np.minimum(np.maximum(output, self._low), self._high)
+        # Feedforward's load is part of `output`, but only a real move must be answered.
+        self._applied = np.where(anew, scan.applied, self._applied)
+        real_move = np.abs(scan.applied - self._applied)
+        excess = np.minimum(np.maximum(excess, -real_move), real_move)
         watched = (scan.fault <= Fault.NO_SETPOINT) & scan.output_known
         moved = np.where(watched, excess + (self._moved - excess) * decay, self._moved)
         self._moved = np.where(anew, 0.0, moved)
