@@ -235,3 +235,10 @@ def test_a_measured_load_alone_does_not_make_a_still_pv_frozen():
         oven.forced = {Signal.PV: 40, Signal.FEEDFORWARD: load}
         oven.run(45)
     assert oven.announced("fault") == []
+
+
+def test_a_first_reading_at_full_scale_is_no_failure_code():
+    oven = Oven(oven_loop(pv=PvSpec("pv", (0, 32767))))
+    oven.forced[Signal.PV] = 32767
+    oven.run(2)
+    assert oven.bank.view.state[0] == State.CONTROLLING

@@ -59,8 +59,13 @@ def _limits(spec: LoopSpec, scales: Scales) -> tuple[float, float]:
 
 
 def _codes(spec: LoopSpec) -> Floats:
-    """A broken wire also reads zero, or an end of the range."""
+    """A broken wire also reads zero, or an end of the range.
+
+    The first codes are doubted even as a first reading, so none of them is within `pv.range`.
+    """
     scale = spec.pv.scale
     in_tag = scale.zero + scale.per_count * FAILURE_CODES
-    codes = np.array([*in_tag, 0.0, *(spec.pv.range or (0.0, 0.0))])
+    low, high = spec.pv.range or (np.nan, np.nan)
+    outside = np.where((in_tag >= low) & (in_tag <= high), np.nan, in_tag)
+    codes = np.array([*outside, *in_tag, 0.0, low, high])
     return np.full_like(codes, np.nan) if spec.checks.jump == np.inf else codes
