@@ -242,3 +242,9 @@ def test_a_first_reading_at_full_scale_is_no_failure_code():
     oven.forced[Signal.PV] = 32767
     oven.run(2)
     assert oven.bank.view.state[0] == State.CONTROLLING
+
+
+def test_a_frozen_pv_is_found_in_a_range_far_wider_than_its_reach():
+    oven = Oven(oven_loop(pv=PvSpec("pv", (0, 10_000)), setpoint=60))
+    oven.forced[Signal.PV] = 40
+    assert time_until(oven, lambda view: view.fault[0] == Fault.PV_FROZEN, 60) < 60

@@ -11,6 +11,8 @@ from loopside.loops.spec import LoopSpec
 
 COARSEST = 0.01
 """The resolution of a sensor that has not moved yet, as a share of `pv.range`."""
+COARSEST_USABLE = 0.05
+"""Its limit, as a share of the PV's reach: nobody controls with a sensor coarser than this."""
 FINEST = 1e-6
 """Steps under this share of the PV's span are the rounding of arithmetic."""
 NEAR_END = 0.01
@@ -26,7 +28,10 @@ class SensorStatistics(Stateful):
 
     def __init__(self, specs: Sequence[LoopSpec], scales: Sequence[Scales]) -> None:
         period = specs[0].design.period
-        self._coarsest = COARSEST * column(spec.pv.span for spec in specs)
+        self._coarsest = np.fmin(
+            COARSEST * column(spec.pv.span for spec in specs),
+            COARSEST_USABLE * column(each.reach for each in scales),
+        )
         span = np.nan_to_num(column(each.span for each in scales))
         self._floor = FINEST * span
         self._near_end = NEAR_END * span
