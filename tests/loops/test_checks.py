@@ -248,3 +248,15 @@ def test_a_frozen_pv_is_found_in_a_range_far_wider_than_its_reach():
     oven = Oven(oven_loop(pv=PvSpec("pv", (0, 10_000)), setpoint=60))
     oven.forced[Signal.PV] = 40
     assert time_until(oven, lambda view: view.fault[0] == Fault.PV_FROZEN, 60) < 60
+
+
+def test_a_sensor_that_freezes_while_the_heater_is_at_full_is_found():
+    oven = one(PidSettings(20, 30), **SAFE)
+    oven.plant.offset = 0.001
+    oven.run(2)
+    oven.set(setpoint=95)
+    oven.run(15)
+    oven.forced[Signal.PV] = oven.pv[0]
+    assert oven.applied[0] == 100
+    oven.run(50)
+    assert (oven.bank.view.fault[0], oven.applied[0]) == (Fault.PV_FROZEN, 10)

@@ -121,6 +121,12 @@ class SensorStatistics(Stateful):
         return flat
 
     @property
+    def cut_short(self) -> Mask:
+        """True where the PV stopped abruptly, away from the ends, and has long stood still."""
+        still = self._still_for > np.fmax(self._flat_after, 20 * self._shortest)
+        return np.asarray(still & self.stopped_abruptly & ~self.at_end)
+
+    @property
     def _noisy(self) -> Mask:
         return self._noise > 0.2
 

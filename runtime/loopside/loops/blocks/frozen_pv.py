@@ -3,6 +3,8 @@
 While a PV repeats one value exactly, a slowed copy of the model runs on the output's moves since
 it last changed. Once that has gone further than a sticking valve and a coarse sensor could hide,
 the PV has the dead time, with a margin, to answer.
+
+An output that is already at full can move no further. There the move that was still to come counts.
 """
 
 from collections.abc import Sequence
@@ -57,6 +59,7 @@ class FrozenPv(Block):
         self._period = specs[0].design.period
         self._sensor = sensor
         self._span = column(spec.output.span for spec in specs)
+        self._full = column(spec.output.range[1] for spec in specs) - SMALL_BAND * self._span
         self._band = column(
             spec.checks.valve_band or VALVE_BAND * spec.output.span for spec in specs
         )
@@ -102,19 +105,22 @@ class FrozenPv(Block):
         watched = (scan.fault <= Fault.NO_SETPOINT) & scan.output_known
         moved = np.where(watched, excess + (self._moved - excess) * decay, self._moved)
         self._moved = np.where(anew, 0.0, moved)
-        if (np.abs(self._moved) > self._least_band).any() or self._busy:
-            self._judge(scan, changed, watched)
+        unfinished = watched & ~changed & (scan.applied >= self._full)
+        if unfinished.any():
+            unfinished &= (self._high - self._low > self._band) & self._sensor.cut_short
+        if (np.abs(self._moved) > self._least_band).any() or self._busy or unfinished.any():
+            self._judge(scan, changed, watched, unfinished)
         if (flat := self._sensor.flat).any():
             scan.alarms[Alarm.FLAT_PV] = flat & ~self._frozen
 
-    def _judge(self, scan: Scan, changed: Mask, watched: Mask) -> None:
+    def _judge(self, scan: Scan, changed: Mask, watched: Mask, unfinished: Mask) -> None:
         """Skipped scans do not count, since the PV may have moved and come back."""
         elapsed = self._period * watched
         beyond = np.maximum(np.abs(self._moved) - self._allowance(), 0)
         self._travel = (self._travel + beyond * elapsed) * ~changed
         visible = SENSOR_STEPS * self._sensor.resolution / self._gain
         due = (np.where(self._integrating, self._travel, beyond) > visible) | (self._overdue > 0)
-        self._overdue = (self._overdue + elapsed) * (due & ~changed)
+        self._overdue = (self._overdue + elapsed) * ((due | unfinished) & ~changed)
         self._frozen = (self._frozen | (self._overdue > self._wait())) & ~changed
         self._busy = bool((self._frozen | (self._overdue > 0) | (self._travel > 0)).any())
         scan.reject_pv(self._frozen, Fault.PV_FROZEN)
