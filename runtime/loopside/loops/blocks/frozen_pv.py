@@ -141,4 +141,5 @@ class FrozenPv(Block):
 
     @staticmethod
     def continues(new: LoopSpec, old: LoopSpec) -> bool:
-        return new.checks.frozen_pv == old.checks.frozen_pv
+        old_keys = (old.checks.frozen_pv, old.checks.valve_band)
+        return (new.checks.frozen_pv, new.checks.valve_band) == old_keys
