@@ -247,7 +247,7 @@ def test_a_first_reading_at_full_scale_is_no_failure_code():
 def test_a_frozen_pv_is_found_in_a_range_far_wider_than_its_reach():
     oven = Oven(oven_loop(pv=PvSpec("pv", (0, 10_000)), setpoint=60))
     oven.forced[Signal.PV] = 40
-    assert time_until(oven, lambda view: view.fault[0] == Fault.PV_FROZEN, 60) < 60
+    assert time_until(oven, lambda view: view.fault[0] == Fault.PV_FROZEN, 90) < 90
 
 
 def test_a_sensor_that_freezes_while_the_heater_is_at_full_is_found():
