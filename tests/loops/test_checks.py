@@ -270,3 +270,12 @@ def test_a_new_valve_band_ends_the_fault_that_the_old_one_found():
     oven.reload(oven_loop(setpoint=60, checks=CheckSpec(valve_band=70)))
     oven.run(2)
     assert oven.bank.view.state[0] == State.CONTROLLING
+
+
+def test_zero_is_no_end_for_a_pv_that_passes_through_it():
+    oven = Oven(oven_loop(pv=PvSpec("pv", (-50, 50)), mode=Mode.MANUAL))
+    for draught in [-0.1, 0.1, -0.1, 0.1, 0.05]:
+        oven.forced[Signal.PV] = draught
+        oven.scan()
+    oven.set(output=0)
+    assert time_until(oven, lambda view: view.fault[0] == Fault.PV_FROZEN, 60) < 60

@@ -24,7 +24,7 @@ NOISE_CHANGES = 50
 
 
 class SensorStatistics(Stateful):
-    STATE = ("last", "_step", "_finest", "_shortest", "_still_for", "_noise")
+    STATE = ("last", "_step", "_finest", "_shortest", "_still_for", "_noise", "_crossed_zero")
 
     def __init__(self, specs: Sequence[LoopSpec], scales: Sequence[Scales]) -> None:
         period = specs[0].design.period
@@ -51,6 +51,7 @@ class SensorStatistics(Stateful):
         self._shortest = np.full(len(specs), np.inf)
         """The shortest time between two changes."""
         self._still_for = np.zeros(len(specs))
+        self._crossed_zero: Mask = np.zeros(len(specs), dtype=bool)
         self._noise = np.zeros(len(specs))
         """The share of recent changes that turned back by several steps of the resolution."""
 
@@ -62,6 +63,7 @@ class SensorStatistics(Stateful):
         good = ~np.isnan(pv)
         self._still_for = self._still_for + elapsed * good
         if changed.any():
+            self._crossed_zero = self._crossed_zero | (pv * self.last < 0)
             timed = changed & (self._step != 0)
             self._shortest = np.where(
                 timed, np.minimum(self._shortest, self._still_for), self._shortest
@@ -104,12 +106,12 @@ class SensorStatistics(Stateful):
     @property
     def at_end(self) -> Mask:
         """True where the PV is at zero or at an end of its range."""
-        return np.asarray(self._near(self._ends).any(axis=0) | self._near(0.0))
+        return np.asarray(self._near(self._ends).any(axis=0) | self._cut_off | (self.last == 0))
 
     def can_go_no_further(self, way: Floats) -> Mask:
         """Zero counts as an end for a PV that has come to it, going that way."""
         low, high = self._near(self._ends)
-        onward = self._near(0.0) & (way * self._step > 0)
+        onward = self._cut_off & (way * self._step > 0)
         return np.asarray((high & (way >= 0)) | (low & (way <= 0)) | onward)
 
     @property
@@ -129,6 +131,11 @@ class SensorStatistics(Stateful):
     @property
     def _noisy(self) -> Mask:
         return self._noise > 0.2
+
+    @property
+    def _cut_off(self) -> Mask:
+        """True where the PV is near zero, and has never passed through it."""
+        return self._near(0.0) & ~self._crossed_zero
 
     def _near(self, level: Floats | float) -> Mask:
         return np.abs(self.last - level) <= self._near_end
