@@ -37,6 +37,20 @@ def test_the_default_tuning_draws_no_warning(tmp_path):
     assert warnings(dryer_with(tmp_path, controller={"type": "imc"})) == []
 
 
+@pytest.mark.parametrize(
+    ("checks", "ending"),
+    [
+        ({}, "or state `checks.frozen_pv` and `checks.loop_break`."),
+        ({"frozen_pv": 30}, "break goes unnoticed. Add `model`, or state `checks.loop_break`."),
+        ({"frozen_pv": 30, "loop_break": "off"}, "stability is not checked. Add `model`."),
+    ],
+)
+def test_a_pid_with_no_model_is_told_which_checks_it_lacks(tmp_path, checks, ending):
+    pid = {"type": "pid", "kc": 0.1, "ti": 10}
+    [warning] = warnings(dryer_with(tmp_path, model=None, controller=pid, checks=checks))
+    assert warning.endswith(ending)
+
+
 def test_a_slow_scan_draws_one(tmp_path):
     path = dryer_with(tmp_path, scan="10s", controller={"type": "imc", "lambda": 15})
     assert "the scan of 10 s is slow" in " ".join(warnings(path))

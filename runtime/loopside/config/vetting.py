@@ -8,6 +8,7 @@ from loopside.config.load import Config
 from loopside.config.reader import quoted
 from loopside.control import Design, Margins, margins_over_range
 from loopside.errors import InputError
+from loopside.loops import CheckSpec, LoopSpec
 from loopside.opcua.security import CredentialError
 from loopside.scan import DeviceSpec
 from loopside.scan.expiry import expiry_warning
@@ -39,7 +40,7 @@ def vet(config: Config, *, running: Config | None = None) -> dict[str, list[str]
                 f"{config.locate('loops', name, 'controller')}: the loop is unstable on its own "
                 f"model{where}. {_stabilising_cure(spec.design)}"
             )
-        warnings[name] = list(cautions(spec.design, figures)) if spec.has_controller else [_UNTUNED]
+        warnings[name] = list(cautions(spec, figures)) if spec.has_controller else [_UNTUNED]
         if spec.pv.range is None:
             warnings[name].append(
                 "the PV has no range, so any number from a failed sensor is believed. Add pv.range."
@@ -110,10 +111,11 @@ def _handshake_cautions(device: DeviceSpec) -> Iterator[tuple[str, str]]:
             yield spec.name, "it cannot follow the PLC without a permit. Add `output.readback`."
 
 
-def cautions(design: Design, figures: Sequence[Margins]) -> Iterator[str]:
+def cautions(spec: LoopSpec, figures: Sequence[Margins]) -> Iterator[str]:
     """What a user should know of a stable tuning."""
+    design = spec.design
     if not figures:
-        yield "it has no model, so its stability is not checked. Add `model`."
+        yield _no_model_caution(spec.checks)
         return
     if (ms := max(each.ms for each in figures)) > FRAGILE_MS:
         cure = "Detune it."
@@ -135,6 +137,17 @@ def cautions(design: Design, figures: Sequence[Margins]) -> Iterator[str]:
             f"the scan of {design.period:g} s is slow for this tuning. "
             f"Scan every {longest:.2g} s or less, or detune it."
         )
+
+
+def _no_model_caution(checks: CheckSpec) -> str:
+    unchecked = "it has no model, so its stability is not checked"
+    keys = {"a frozen PV": "frozen_pv", "a loop break": "loop_break"}
+    missing = {fault: key for fault, key in keys.items() if getattr(checks, key) is None}
+    if not missing:
+        return f"{unchecked}. Add `model`."
+    faults = " or ".join(missing)
+    cure = " and ".join(f"`checks.{key}`" for key in missing.values())
+    return f"{unchecked}, and {faults} goes unnoticed. Add `model`, or state {cure}."
 
 
 def _lambda(design: Design, delay: float) -> float:

@@ -90,7 +90,7 @@ class Runtime:
         return self._assessor.assessments
 
     def cautions(self, spec: LoopSpec) -> list[str]:
-        return list(cautions(spec.design, margins_over_range(spec.design, spec.plant)))
+        return list(cautions(spec, margins_over_range(spec.design, spec.plant)))
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as resources:
