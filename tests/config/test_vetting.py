@@ -15,7 +15,8 @@ DRYER = shipped("config") / "dryer.yaml"
 
 def dryer_with(tmp_path, **keys):
     settings = yaml.safe_load(DRYER.read_text())
-    settings["loops"]["air-temperature"] |= keys
+    loop = settings["loops"]["air-temperature"] | keys
+    settings["loops"]["air-temperature"] = {k: v for k, v in loop.items() if v is not None}
     (path := tmp_path / "dryer.yaml").write_text(yaml.safe_dump(settings))
     return path
 
