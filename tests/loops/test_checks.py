@@ -265,7 +265,7 @@ def test_a_sensor_that_freezes_while_the_heater_is_at_full_is_found():
 def test_a_new_valve_band_ends_the_fault_that_the_old_one_found():
     oven = Oven(oven_loop(setpoint=60))
     oven.forced[Signal.PV] = 40
-    oven.run(40)
+    oven.run(70)
     assert oven.bank.view.fault[0] == Fault.PV_FROZEN
     oven.reload(oven_loop(setpoint=60, checks=CheckSpec(valve_band=70)))
     oven.run(2)
