@@ -3,15 +3,18 @@
 import asyncio
 import functools
 import itertools
+import operator
 import random
 from asyncio import sleep
 from dataclasses import replace
+from unittest import mock
 
 import pytest
 
 from loopside.errors import InputError
 from loopside.loops import Mode, OutputSpec, PvSpec, State, TagType
 from loopside.scan import UNCERTAIN
+from loopside.standby import standby
 from loopside.standby.ownership import Lock, Ownership, Right, takeover_time
 from loopside.standby.shared_copy import decode
 from loopside.steptest import Request
@@ -301,6 +304,25 @@ def test_a_standby_with_another_file_says_so_and_is_no_more_active(
         assert len(messages(b, "mode")) == (taken[0] != given)
 
     play(scenario, tmp_path, loops=(OVEN,))
+
+
+@on_site()
+async def test_a_standby_follows_commands_without_comparing_the_files_again(site):
+    a, b = await site.pair(tuple(replace(each, name=each.name.upper()) for each in site.loops))
+    with mock.patch.object(standby, "follow", wraps=standby.follow) as follow:
+        for mode, setpoint in [(Mode.SHADOW, 47), (Mode.AUTO, 48), (Mode.MANUAL, 50)]:
+            a.set("slow", mode=mode, setpoint=setpoint)
+            await sleep(1)
+            assert b.scanner.settings()["SLOW"] == a.scanner.settings()["slow"]
+        assert b.scanner.settings()["FAST"] == a.scanner.settings()["fast"]
+        assert follow.call_count == 0
+
+        slow = replace(site.loops[1], setpoint=40)
+        with mock.patch.object(asyncio, "to_thread", mock.AsyncMock(side_effect=operator.call)):
+            await a.scanner.reconfigure(replace(a.scanner.spec, loops=(site.loops[0], slow)), {})
+        await sleep(1)
+        assert "SLOW has another `setpoint`" in b.scanner.gate.not_ready
+        assert follow.call_count == 1
 
 
 @on_site()

@@ -49,6 +49,34 @@ def follow(banks: Sequence[LoopBank], owner: OwnerState, digests: Mapping[str, i
     return Comparison(our_names, differences)
 
 
+def follow_commands(
+    banks: Sequence[LoopBank], before: OwnerState, owner: OwnerState, comparison: Comparison
+) -> bool:
+    """A quick `follow`, for banks that are as following `before` left them.
+
+    False, with nothing done, unless only modes and set points have changed and no loop is in doubt.
+    """
+    old = before.copy
+    new = owner.copy
+    all_sure = len(comparison.our_names) == sum(len(bank.specs) for bank in banks)
+    if not all_sure or before.may_be_ours or owner.may_be_ours:
+        return False
+    if (old.loops.keys(), old.digests, old.release) != (new.loops.keys(), new.digests, new.release):
+        return False
+    changed = {name: each for name, each in new.loops.items() if each != old.loops[name]}
+    if any(_from_file(each) != _from_file(old.loops[name]) for name, each in changed.items()):
+        return False
+    ours = {comparison.our_names.get(name): each for name, each in changed.items()}
+    for bank in banks:
+        specs = [spec for spec in bank.specs if spec.name in ours]
+        bank.restore({spec.name: _agree(ours[spec.name], spec) for spec in specs})
+    return True
+
+
+def _from_file(settings: OperatorSettings) -> tuple[object, ...]:
+    return settings.configured_mode, settings.configured_setpoint, settings.process, settings.output
+
+
 def _in_doubt(found: Match, spec: LoopSpec, present: OperatorSettings) -> OperatorSettings:
     modes = [each.settings.mode for each in found.doubtful]
     mode = max(Mode.MANUAL, present.most_active, *modes)

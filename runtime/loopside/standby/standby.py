@@ -17,7 +17,7 @@ from loopside.loops import LoopBank, settings_of
 from loopside.loops.settings import departures
 from loopside.scan import HeartbeatReading, Journal, LinkError, Write, WriteGate
 from loopside.scan.grid import now
-from loopside.standby.following import Comparison, follow
+from loopside.standby.following import Comparison, follow, follow_commands
 from loopside.standby.journal import StandbyJournal
 from loopside.standby.lease import Lease, LeaseRequest, OwnerState
 from loopside.standby.ownership import Lock, Ownership, Right, takeover_time
@@ -234,17 +234,27 @@ class Standby(WriteGate):
         return before != self._fingerprints
 
     def _follow(self, news: bool) -> None:
+        before = self._followed
         if news:
             self._followed = self._heard
-        if self._followed and (self._changed() or news):  # a reload may have added loops
-            before = self._mismatch
-            self._comparison = follow(self._banks(), self._followed, self._digests)
-            if (mismatch := self._mismatch) != before:
-                message = mismatch or "its file agrees with its owner's again"
-                self.journal.note("mismatch", message, abnormal=bool(mismatch))
+        if self._followed and self._changed():  # a reload may have added loops
+            self._take_settings(self._followed, before=None)
+        elif self._followed and news:
+            self._take_settings(self._followed, before)
         if self._ownership.rival:
             for driver in (driver for bank in self._banks() for driver in bank.drivers.values()):
                 driver.end("another runtime owns the device")
+
+    def _take_settings(self, owner: OwnerState, before: OwnerState | None) -> None:
+        """`before` is what the banks last followed, if nothing else has changed them since."""
+        banks = self._banks()
+        mismatch_before = self._mismatch
+        if not (before and follow_commands(banks, before, owner, self._comparison)):
+            self._comparison = follow(banks, owner, self._digests)
+        self._fingerprints = [bank.fingerprint for bank in banks]
+        if (mismatch := self._mismatch) != mismatch_before:
+            message = mismatch or "its file agrees with its owner's again"
+            self.journal.note("mismatch", message, abnormal=bool(mismatch))
 
     def _take_over(self, lock: Lock) -> None:
         origin = f" from {self._followed.owner}" if self._followed else ""
