@@ -307,6 +307,15 @@ def test_a_standby_with_another_file_says_so_and_is_no_more_active(
 
 
 @on_site()
+async def test_a_standby_whose_file_has_no_set_point_takes_its_owners(site):
+    a, b = await site.pair(tuple(replace(each, setpoint=None) for each in site.loops))
+    await a.kill()
+    await sleep(3)
+    assert b.scanner.gate.owner
+    assert [each.setpoint for each in b.scanner.settings().values()] == [50, 50]
+
+
+@on_site()
 async def test_a_standby_follows_commands_without_comparing_the_files_again(site):
     a, b = await site.pair(tuple(replace(each, name=each.name.upper()) for each in site.loops))
     with mock.patch.object(standby, "follow", wraps=standby.follow) as follow:

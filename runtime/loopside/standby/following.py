@@ -87,7 +87,8 @@ def _in_doubt(found: Match, spec: LoopSpec, present: OperatorSettings) -> Operat
 def _agree(theirs: OperatorSettings, spec: LoopSpec) -> OperatorSettings:
     if theirs.configured_mode != spec.mode:
         theirs = replace(theirs, mode=max(spec.mode, theirs.mode), configured_mode=spec.mode)
-    if theirs.chosen and theirs.configured_setpoint != spec.setpoint:
+    prevails = theirs.chosen or spec.setpoint is None
+    if prevails and theirs.configured_setpoint != spec.setpoint:
         theirs = replace(theirs, configured_setpoint=spec.setpoint)
     agreed = theirs.carried_to(spec)
     if same_meaning(theirs.process, agreed.process):
