@@ -210,6 +210,25 @@ def test_an_edit_of_the_mode_counts_but_for_what_an_operator_took_out_of_auto(pl
 
 
 @each_way
+def test_auto_on_a_simulator_does_not_pass_to_the_plant_whose_file_says_shadow(play, way):
+    async def scenario(site):
+        site.loops[OVEN]["mode"] = "shadow"
+        await site.apply(way)
+        site.set(OVEN, mode=Mode.AUTO, setpoint=30)
+        site.plcs[1]["port"] = 3
+        await site.apply(way)
+        assert site.settings(OVEN) == (Mode.SHADOW, 30)
+        (said,) = site.said
+        assert "in auto under another `endpoint`" in said
+        site.loops[OVEN]["mode"] = "auto"
+        await site.apply(way)
+        assert site.settings(OVEN) == (Mode.AUTO, 30)
+        assert not site.said
+
+    play(scenario)
+
+
+@each_way
 def test_a_loop_that_is_removed_and_put_back_is_as_it_was_left(play, way):
     async def scenario(site):
         site.set(OVEN, mode=Mode.MANUAL, setpoint=30)

@@ -87,7 +87,7 @@ def carry(
 ) -> tuple[dict[str, OperatorSettings], list[SavedLoop]]:
     """Each loop's settings, and what operators left on outputs that no loop now moves."""
     matches = match(saved, specs, places)
-    carried = {spec.name: _inherit(matches[spec.name], spec) for spec in specs}
+    carried = {spec.name: _inherit(matches[spec.name], spec, places[spec.name]) for spec in specs}
     inherited = {
         found.sure
         for name, found in matches.items()
@@ -103,11 +103,14 @@ def carry(
     return carried, list(retired.values())
 
 
-def _inherit(found: Match, spec: LoopSpec) -> OperatorSettings:
+def _inherit(found: Match, spec: LoopSpec, place: Place) -> OperatorSettings:
     if found.sure:
         settings = found.sure.settings.carried_to(spec)
         if found.sure.retired:
             return replace(settings, mode=max(settings.mode, spec.mode))
+        if settings.mode < spec.mode and found.sure.place.server not in (None, place.server):
+            reason = f"an operator put it in {settings.mode} under another `endpoint`"
+            return replace(settings, mode=spec.mode, mode_reason=reason)
         return settings
     settings = OperatorSettings.configured(spec)
     for each in found.doubtful:

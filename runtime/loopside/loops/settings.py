@@ -36,7 +36,7 @@ class OperatorSettings:
     given_mode: _StoredMode = Mode.AUTO
     """The last that an operator gave, or that was taken in doubt."""
     mode_reason: str | None = None
-    """Why it is less active than its configuration says, until an operator gives a mode."""
+    """Why it was held back from a more active mode, until an operator gives one."""
     place: Place | None = None
 
     @classmethod
@@ -79,7 +79,8 @@ class OperatorSettings:
             mode = max(mode, Mode.MANUAL)
         reason = self.mode_reason
         if self.configured_mode != spec.mode:
-            reason = reason or "it was left so, and an edit of `mode` does not undo that"
+            left_so = "it was left so, and an edit of `mode` does not undo that"
+            reason = (reason or left_so) if mode > spec.mode else None
         keeps_setpoint = same and self._keeps_setpoint(spec, mode)
         carried = replace(
             fresh,
@@ -87,7 +88,7 @@ class OperatorSettings:
             setpoint=self._setpoint_within(spec) if keeps_setpoint else spec.setpoint,
             chosen=keeps_setpoint and self.chosen,
             given_mode=self.most_active,
-            mode_reason=reason if mode > spec.mode else None,
+            mode_reason=reason,
         )
         if self.chosen and not same and not spec.remote:
             lost = "an operator's set point was for another PV, scale or unit"
@@ -104,7 +105,6 @@ class OperatorSettings:
             and self.process == process_of(spec)
             and (spec.setpoint is None if self.setpoint is None else low <= self.setpoint <= high)
             and spec.has_controller
-            and not self.mode_reason
         )
 
     def _keeps_setpoint(self, spec: LoopSpec, mode: Mode) -> bool:
@@ -153,6 +153,8 @@ def departures(loop: str, settings: OperatorSettings) -> Iterator[Change]:
         if reason := settings.mode_reason:
             change = replace(change, message=f"{change.message}: {reason}", abnormal=True)
         yield change
+    elif reason := settings.mode_reason:
+        yield Change(loop, "mode", f"in {settings.mode}, as its file says: {reason}", abnormal=True)
     setpoint = settings.setpoint
     if settings.chosen and setpoint is not None and setpoint != settings.configured_setpoint:
         yield Change.of(loop, "setpoint", settings.configured_setpoint, setpoint)
