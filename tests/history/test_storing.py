@@ -22,6 +22,13 @@ T = NOON.timestamp()
 DAY = 86400
 
 
+@pytest.mark.parametrize("password", ["a,b/c", "a,b?c", "12,ab/c", "a/b"])
+@pytest.mark.parametrize("hosts", ["one", "one,two"])
+def test_a_password_is_not_taken_for_a_list_of_hosts(password, hosts):
+    url = Database(f"postgresql://user:{password}@{hosts}/plant", writing=True).engine.url
+    assert (url.password, url.host or url.query["host"], url.database) == (password, hosts, "plant")
+
+
 def test_a_clean_stop_leaves_a_row_for_each_scan_and_loop(url, scan, sql):
     with History(url) as history:
         for k in range(1000):

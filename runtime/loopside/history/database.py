@@ -32,7 +32,8 @@ _SEVERAL_HOSTS = {
     "target_session_attrs": "read-write",  # a replica would grant a lock of its own
 }
 _HOST_LIST = re.compile(
-    r"(?P<start>postgres[^:/]*://(?:[^/@]*@)?)(?P<hosts>[^/@?]*,[^/@?]*)(?=[/?]|$)"
+    r"(?P<start>postgres[^:/]*://(?:[^:/@]*(?::[^@]*)?@)?+)"  # a password may hold , / and ?
+    r"(?P<hosts>[^/@?]*,[^/@?]*)(?=[/?]|$)"
 )
 _HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:]+))(?::(?P<port>[0-9]+))?")
 _SQLITE_WRITER = (
