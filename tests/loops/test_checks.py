@@ -279,3 +279,14 @@ def test_zero_is_no_end_for_a_pv_that_passes_through_it():
         oven.scan()
     oven.set(output=0)
     assert time_until(oven, lambda view: view.fault[0] == Fault.PV_FROZEN, 60) < 60
+
+
+def test_one_early_update_does_not_make_a_slow_sensor_frozen():
+    oven = Oven(oven_loop(mode=Mode.MANUAL))
+    for scan in range(300):
+        if scan % 24 == 0 or scan == 25:
+            oven.forced[Signal.PV] = oven.pv[0] + 0.001 * (scan % 25)
+        if scan == 170:
+            oven.set(output=100)
+        oven.scan()
+    assert oven.announced("fault") == []

@@ -19,12 +19,25 @@ NEAR_END = 0.01
 """A cut-off may leave the PV this share of its span from zero, or from an end of its range."""
 ABRUPT = 10
 """In steps of its resolution. A process that comes to rest ends with smaller steps than this."""
+INTERVAL_CHANGES = 20
+"""A long interval between updates is forgotten over about this many changes."""
+NOISE_STEPS = 3.5
+"""A change of more than this many steps of the resolution is not the PV creeping over one."""
 NOISE_CHANGES = 50
 """Noise is judged over about this many changes."""
 
 
 class SensorStatistics(Stateful):
-    STATE = ("last", "_step", "_finest", "_shortest", "_still_for", "_noise", "_crossed_zero")
+    STATE = (
+        "last",
+        "_step",
+        "_finest",
+        "_shortest",
+        "_usual",
+        "_still_for",
+        "_noise",
+        "_crossed_zero",
+    )
 
     def __init__(self, specs: Sequence[LoopSpec], scales: Sequence[Scales]) -> None:
         period = specs[0].design.period
@@ -50,6 +63,8 @@ class SensorStatistics(Stateful):
         self._finest = np.full(len(specs), np.inf)
         self._shortest = np.full(len(specs), np.inf)
         """The shortest time between two changes."""
+        self._usual = np.full(len(specs), np.inf)
+        """The time between updates. It errs on the long side where they come unevenly."""
         self._still_for = np.zeros(len(specs))
         self._crossed_zero: Mask = np.zeros(len(specs), dtype=bool)
         self._noise = np.zeros(len(specs))
@@ -64,43 +79,49 @@ class SensorStatistics(Stateful):
         self._still_for = self._still_for + elapsed * good
         if changed.any():
             self._crossed_zero = self._crossed_zero | (pv * self.last < 0)
-            timed = changed & (self._step != 0)
-            self._shortest = np.where(
-                timed, np.minimum(self._shortest, self._still_for), self._shortest
-            )
             finest = np.maximum(np.minimum(self._finest, size), self._floor)
             self._finest = np.where(changed, finest, self._finest)
-            turned = (step * self._step < 0) & (size > 3.5 * self._finest)
+            large = size > NOISE_STEPS * self._finest
+            self._time_update(changed & (self._step != 0), large)
+            turned = (step * self._step < 0) & large
             self._noise = self._noise + (turned - self._noise) * changed / NOISE_CHANGES
             self._step = np.where(changed, step, self._step)
             self._still_for = self._still_for * ~changed
         self.last = np.where(good, pv, self.last)
         return changed
 
+    def _time_update(self, timed: Mask, large: Mask) -> None:
+        """Only a large change shows that the sensor was late. One long wait at most doubles it."""
+        gap = self._still_for
+        shortest = np.minimum(self._shortest, gap)
+        usual = np.where(gap < self._shortest, gap, self._usual)
+        longer = np.where(large, np.minimum(gap, 2 * usual), usual)
+        usual = np.where(gap > usual, longer, usual + (gap - usual) / INTERVAL_CHANGES)
+        self._usual = np.where(timed, usual, self._usual)
+        self._shortest = np.where(timed, shortest, self._shortest)
+
     @property
     def resolution(self) -> Floats:
         """A single change may have been the failure itself, and so tells nothing."""
         return np.where(
-            np.isinf(self._shortest), np.minimum(self._finest, self._coarsest), self._finest
+            np.isinf(self._usual), np.minimum(self._finest, self._coarsest), self._finest
         )
 
     @property
-    def shortest_interval(self) -> Floats:
+    def seen_interval(self) -> Floats:
         """Seconds between the sensor's updates; NaN until it has changed twice."""
-        seen = np.fmin(self._shortest, self._longest_interval)
-        return np.where(np.isinf(self._shortest), np.nan, seen)
+        seen = np.fmin(self._usual, self._longest_interval)
+        return np.where(np.isinf(self._usual), np.nan, seen)
 
     @property
     def interval(self) -> Floats:
-        """`shortest_interval`, or a cautious guess."""
-        return np.where(np.isinf(self._shortest), self._first_interval, self.shortest_interval)
+        """`seen_interval`, or a cautious guess."""
+        return np.where(np.isinf(self._usual), self._first_interval, self.seen_interval)
 
     @property
     def stopped_abruptly(self) -> Mask:
         """True where the PV was noisy, or was moving too fast for its lag to have stopped it."""
-        in_mid_move = (np.abs(self._step) > ABRUPT * self._finest) & (
-            self._lag > 3 * self._shortest
-        )
+        in_mid_move = (np.abs(self._step) > ABRUPT * self._finest) & (self._lag > 3 * self._usual)
         return np.asarray(in_mid_move | self._noisy)
 
     @property
@@ -119,13 +140,13 @@ class SensorStatistics(Stateful):
         """True where a noisy PV has lost its noise, away from zero and the ends of its range."""
         flat: Mask = self._still_for > self._flat_after
         if flat.any():
-            flat &= self._noisy & ~self.at_end & (self._still_for > 20 * self._shortest)
+            flat &= self._noisy & ~self.at_end & (self._still_for > 20 * self._usual)
         return flat
 
     @property
     def cut_short(self) -> Mask:
         """True where the PV stopped abruptly, away from the ends, and has long stood still."""
-        still = self._still_for > np.fmax(self._flat_after, 20 * self._shortest)
+        still = self._still_for > np.fmax(self._flat_after, 20 * self._usual)
         return np.asarray(still & self.stopped_abruptly & ~self.at_end)
 
     @property

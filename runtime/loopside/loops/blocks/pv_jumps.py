@@ -38,7 +38,7 @@ class PvJumps(Block):
 
     def read(self, scan: Scan) -> None:
         if not self._filter.passes(scan.pv):
-            between_updates = np.fmax(self._sensor.shortest_interval, scan.elapsed)
+            between_updates = np.fmax(self._sensor.seen_interval, scan.elapsed)
             speed = np.fmin(self._speed * between_updates, self._reach)
             scan.restart |= self._filter.judge(scan.pv, scan.elapsed, speed)
             scan.reject_pv(self._filter.doubted & ~np.isnan(scan.pv), Fault.PV_JUMP)
