@@ -290,3 +290,12 @@ def test_one_early_update_does_not_make_a_slow_sensor_frozen():
             oven.set(output=100)
         oven.scan()
     assert oven.announced("fault") == []
+
+
+def test_a_sensor_with_no_range_is_not_taken_to_be_perfectly_fine():
+    oven = Oven(oven_loop(pv=NO_RANGE, mode=Mode.MANUAL, checks=CheckSpec(valve_band=2)))
+    oven.forced[Signal.PV] = 40
+    oven.run(2)
+    oven.set(output=44)
+    oven.run(90)
+    assert oven.announced("fault") == []

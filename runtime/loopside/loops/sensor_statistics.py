@@ -10,7 +10,7 @@ from loopside.loops.scales import Scales
 from loopside.loops.spec import LoopSpec
 
 COARSEST = 0.01
-"""The resolution of a sensor that has not moved yet, as a share of `pv.range`."""
+"""The resolution of a sensor that has not moved yet, as a share of `pv.range`, or the reach."""
 COARSEST_USABLE = 0.05
 """Its limit, as a share of the PV's reach: nobody controls with a sensor coarser than this."""
 FINEST = 1e-6
@@ -41,10 +41,10 @@ class SensorStatistics(Stateful):
 
     def __init__(self, specs: Sequence[LoopSpec], scales: Sequence[Scales]) -> None:
         period = specs[0].design.period
-        self._coarsest = np.fmin(
-            COARSEST * column(spec.pv.span for spec in specs),
-            COARSEST_USABLE * column(each.reach for each in scales),
-        )
+        reach = column(each.reach for each in scales)
+        width = column(spec.pv.span for spec in specs)
+        guess = COARSEST * np.where(width > 0, width, np.nan_to_num(reach))
+        self._coarsest = np.fmin(guess, COARSEST_USABLE * reach)
         span = np.nan_to_num(column(each.span for each in scales))
         self._floor = FINEST * span
         self._near_end = NEAR_END * span
