@@ -221,7 +221,7 @@ def test_a_set_point_tag_that_comes_back_from_zero_is_believed():
 def test_a_valve_may_shut_on_a_flow_that_has_stopped(floor):
     pvs = {"none": NO_RANGE, "wide": PvSpec("pv", (-5, 100)), "exact": PvSpec("pv", (0, 100))}
     oven = Oven(*(oven_loop(name=name, pv=pv, mode=Mode.MANUAL) for name, pv in pvs.items()))
-    for flow in np.linspace(40, floor, 20):
+    for flow in [40.01, *np.linspace(40, floor, 20)]:
         oven.forced[Signal.PV] = flow
         oven.scan()
     oven.set_all(output=0)
@@ -285,7 +285,7 @@ def test_one_early_update_does_not_make_a_slow_sensor_frozen():
     oven = Oven(oven_loop(mode=Mode.MANUAL))
     for scan in range(300):
         if scan % 24 == 0 or scan == 25:
-            oven.forced[Signal.PV] = oven.pv[0] + 0.001 * (scan % 25)
+            oven.forced[Signal.PV] = oven.pv[0] + 0.001 * scan
         if scan == 170:
             oven.set(output=100)
         oven.scan()
