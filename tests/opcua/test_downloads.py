@@ -151,3 +151,20 @@ async def test_a_tag_without_its_stated_name_is_never_written_and_cannot_be_acce
         assert "output.node: its browse name is 'Output', not 'Valve'" in str(refusal)
     async with scanning(site(name="Output")):
         await until(lambda: plc.writes("Heater.Output"))
+
+
+@pytest.mark.parametrize("fast", [True, False])
+async def test_a_tag_that_outlives_its_parents_id_ends_the_session(plc, site, session, fast):
+    session._services.fast = fast
+    tags = await session.bind([number(12)])
+    await tags.read(np.ones(1, bool))
+    download(plc)
+    await tags.read(np.ones(1, bool))
+    plc.define("Drain", "Float", 0, id="i=30")
+    plc.define("Drain.Output", "Float", 0, under="Drain", member="Output", id="i=12")
+    try:
+        with pytest.raises(LinkError, match="i=12 is no longer part of 'Heater'"):
+            await tags.read(np.ones(1, bool))
+    finally:
+        plc.remove("Drain.Output")
+        plc.remove("Drain")

@@ -16,6 +16,7 @@ from loopside.opcua.binding import Tag
 from loopside.opcua.fast_path import Numbers
 from loopside.opcua.namespaces import NAMESPACE_ARRAY, namespace_indexes
 from loopside.opcua.services import attribute, standard_node
+from loopside.opcua.statuses import is_unknown
 from loopside.scan.link import BAD
 
 _STATE = attribute(standard_node(ObjectIds.Server_ServerStatus_State))
@@ -27,7 +28,8 @@ class Checks:
 
     def __init__(self, tags: Iterable[Tag], namespaces: Mapping[str, int]) -> None:
         self._namespaces = namespaces
-        self._numbered = list(dict.fromkeys(each for tag in tags for each in tag.numbered))
+        self._lines = [tag.numbered for tag in tags if tag.numbered]
+        self._numbered = list(dict.fromkeys(each for line in self._lines for each in line))
         self._passed: object = None
         self.needed_to_write = bool(namespaces or self._numbered)
         self.items = [attribute(each.node, AttributeIds.BrowseName) for each in self._numbered]
@@ -54,9 +56,22 @@ class Checks:
             for uri, index in self._namespaces.items():
                 if indexes.get(uri) != index:
                     return f"namespace {uri!r} is no longer at index {index}"
+        if change := self._renamed(numbers):
+            return change
+        self._passed = numbers.others
+        return None
+
+    def _renamed(self, numbers: Numbers) -> str | None:
+        gone = set()
         for place, (node, name) in enumerate(self._numbered, len(numbers) - len(self.items)):
             found = numbers.others.get(place)
             if found and isinstance(found.Value, ua.QualifiedName) and found.Value.Name != name:
                 return f"{node.to_string()} now names {found.Value.Name!r}, and not {name!r}"
-        self._passed = numbers.others
+            if is_unknown(int(numbers.statuses[place])):
+                gone.add(node)
+        # A tag that has gone is only a bad tag. One that outlives what it was part of is another.
+        for *above, tag in self._lines if gone else ():
+            for node, name in above:
+                if node in gone and tag.node not in gone:
+                    return f"{tag.node.to_string()} is no longer part of {name!r}"
         return None
