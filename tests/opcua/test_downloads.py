@@ -5,6 +5,7 @@ import contextlib
 
 import numpy as np
 import pytest
+from asyncua import ua
 from typer.testing import CliRunner
 
 from loopside.cli import app
@@ -168,3 +169,22 @@ async def test_a_tag_that_outlives_its_parents_id_ends_the_session(plc, site, se
     finally:
         plc.remove("Drain.Output")
         plc.remove("Drain")
+
+
+async def test_a_reference_under_another_name_than_its_nodes_is_no_download(
+    site, session, monkeypatch
+):
+    client = session._services.client
+    browse = client.browse
+
+    async def with_other_names(parameters):
+        results = await browse(parameters)
+        for result in results:
+            for reference in result.References:
+                reference.BrowseName = ua.QualifiedName("Alias")
+        return results
+
+    monkeypatch.setattr(client, "browse", with_other_names)
+    tags = await session.bind([number(12)])
+    assert tags.info[0].identity.path == ("PLC", "Heater", "Output")
+    assert (await tags.read(np.ones(1, bool)))[0].tolist() == [0]

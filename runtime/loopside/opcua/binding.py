@@ -13,7 +13,7 @@ from asyncua.ua.status_codes import StatusCodes
 from loopside.opcua import fast_path
 from loopside.opcua.namespaces import NAMESPACE_ARRAY, namespace_indexes
 from loopside.opcua.node_ids import NodeAddress, parse_node_id
-from loopside.opcua.paths import Named, ancestors
+from loopside.opcua.paths import Named, ancestors, browse_name
 from loopside.opcua.services import Reading, Services, attribute
 from loopside.opcua.statuses import explain, is_unknown
 from loopside.opcua.tag_types import TAG_TYPES
@@ -107,11 +107,6 @@ async def bind(
         [tags[node] if isinstance(node, ua.NodeId) else node for node in resolved],
         {uri: indexes[uri] for uri in uris if uri in indexes},
     )
-
-
-def browse_name(reading: Reading) -> str:
-    """Empty if the server gives none."""
-    return (reading.value.Name or "") if isinstance(reading.value, ua.QualifiedName) else ""
 
 
 def _is_numbered(node: ua.NodeId) -> bool:
