@@ -188,3 +188,14 @@ async def test_a_reference_under_another_name_than_its_nodes_is_no_download(
     tags = await session.bind([number(12)])
     assert tags.info[0].identity.path == ("PLC", "Heater", "Output")
     assert (await tags.read(np.ones(1, bool)))[0].tolist() == [0]
+
+
+@pytest.mark.parametrize("refusal", ["BadServiceUnsupported", "BadUserAccessDenied"])
+async def test_a_server_that_refuses_browse_is_still_scanned(site, session, monkeypatch, refusal):
+    async def refuse(parameters):
+        raise ua.UaStatusCodeError(getattr(ua.StatusCodes, refusal))
+
+    monkeypatch.setattr(session._services.client, "browse", refuse)
+    tags = await session.bind([number(12)])
+    assert tags.info[0].identity.path == ("Output",)
+    assert (await tags.read(np.ones(1, bool)))[0].tolist() == [0]

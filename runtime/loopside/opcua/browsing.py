@@ -7,6 +7,7 @@ from typing import Any
 from asyncua import ua
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 from loopside.opcua.services import CallLimit, Services, standard_node
 from loopside.scan.link import BAD
@@ -14,6 +15,13 @@ from loopside.scan.link import BAD
 _PAGE = 500
 """References asked for at a time, so that a huge folder fits in a message."""
 _OBJECTS_AND_VARIABLES = ua.NodeClass.Object | ua.NodeClass.Variable
+_NO_BROWSING = (
+    StatusCodes.BadServiceUnsupported,
+    StatusCodes.BadNotImplemented,
+    StatusCodes.BadNotSupported,
+    StatusCodes.BadUserAccessDenied,
+)
+"""Answers to the whole call that leave the session fit for Read and Write."""
 
 
 @dataclass
@@ -85,7 +93,12 @@ class Browser:
         parameters = ua.BrowseParameters(
             RequestedMaxReferencesPerNode=ua.UInt32(_PAGE), NodesToBrowse=wanted
         )
-        return list(await self._client.browse(parameters) or ())
+        try:
+            return list(await self._client.browse(parameters) or ())
+        except UaStatusCodeError as error:
+            if error.code not in _NO_BROWSING:
+                raise
+            return [ua.BrowseResult(ua.StatusCode(ua.UInt32(error.code))) for _ in nodes]
 
     async def _next_page(self, point: Any, *, release: bool = False) -> ua.BrowseResult:
         parameters = ua.BrowseNextParameters(release, [point])
