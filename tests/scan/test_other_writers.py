@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import random
 from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
@@ -263,3 +264,14 @@ def test_a_reload_that_moves_the_heartbeats_neither_listens_again_nor_trips(scan
     assert np.diff(times(scanner, "beat")).max() <= 0.5 + 1e-6
     assert set(np.diff([count for _, count in scanner.link.written("beat")])) == {1}
     assert np.diff(times(scanner)).max() <= scans[0] + 1e-6
+
+
+def test_a_plc_that_wraps_the_counter_early_stops_control_only_for_a_while(monkeypatch):
+    monkeypatch.setattr(random, "SystemRandom", partial(random.Random, 0))
+    site = Site(beat=990)
+    scanner = site.runtime(0, 30)
+    for time in np.arange(0.1, 30, 0.5):
+        site.at(time, lambda: site.values.update(beat=site.values["beat"] % 1000))
+    site.play()
+    assert said(scanner) == [True, False]
+    assert (times(scanner) > 20).sum() >= 19

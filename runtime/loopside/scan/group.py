@@ -206,7 +206,8 @@ class ScanGroup:
         for node, contested in self.loops.wiring.heartbeats.see(values, statuses, now()):
             message = (
                 f"somebody else counts the heartbeat {node}, so this runtime writes nothing that "
-                "it serves. Stop one of the two, or give both `standby: true`"
+                "it serves. If that is another runtime, stop one of the two, or give both "
+                "`standby: true`. If it is the PLC, let its program only read or clear the tag"
                 if contested
                 else f"nobody else counts the heartbeat {node} any more"
             )

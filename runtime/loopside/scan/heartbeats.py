@@ -93,14 +93,15 @@ class Heartbeats(Stateful):
         counting = ~np.isnan(self._sent)
         self._read = np.where(good, counts, self._read)
         self._unseen = np.where(ours, behind, self._unseen)
-        if (afresh := foreign & ~counting).any():
-            self._own = np.where(afresh, np.floor(counts), self._own)
-            self._unseen[afresh] = 0
         before = self.contested
         if self._alone:
             self._others.see(counts, foreign, counting, time)
             if foreign.any():
                 self._leap(counting & (counts != 0) & self._others.first_changed_at(time))
+        # Whoever gives way starts over from the tag, which may be unable to hold our own count.
+        if (afresh := foreign & (~counting | self._others.found)).any():
+            self._own = np.where(afresh, np.floor(counts), self._own)
+            self._unseen[afresh] = 0
         news = np.flatnonzero(self.contested != before).tolist()
         return [(self.nodes[index], not before[index]) for index in news]
 
