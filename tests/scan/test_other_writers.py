@@ -275,3 +275,15 @@ def test_a_plc_that_wraps_the_counter_early_stops_control_only_for_a_while(monke
     site.play()
     assert said(scanner) == [True, False]
     assert (times(scanner) > 20).sum() >= 19
+
+
+def test_a_slow_loop_is_not_ready_while_it_listens():
+    site = Site()
+    scanner = site.runtime(0, 140, loop(scan=60))
+    seen = []
+    for time in (10, 70, 130):
+        site.at(time, lambda: seen.append(list(reasons_not_ready([scanner], now()))))
+    site.play()
+    listening = ["plc: listening for another writer of its heartbeat"]
+    assert seen == [listening, listening, []]
+    assert 70 < times(scanner)[0] < 130

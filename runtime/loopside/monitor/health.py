@@ -35,19 +35,25 @@ def reasons_not_ready(scanners: Sequence[DeviceScanner], now: float) -> Iterator
     """Reasons why some device is not under control."""
     yield from reasons_not_healthy(scanners, now)
     for scanner in scanners:
-        if not scanner.connection.connected:
-            yield f"{scanner.spec.name}: not connected"
-        elif problems := [text for loop, text in scanner.groups[0].loops.problems if loop is None]:
-            yield f"{scanner.spec.name}: {problems[0]}"
-        elif changed := scanner.changed_tags:
-            yield f"{scanner.spec.name}: {changed[0]} is not the tag that was meant"
-        elif contested := scanner.contested:
-            yield f"{scanner.spec.name}: somebody else counts the heartbeat {contested[0]}"
-        elif beats := [n for g in scanner.groups for n in g.loops.wiring.heartbeats.failing]:
-            yield f"{scanner.spec.name}: the heartbeat {beats[0]} cannot be written"
-        elif not scanner.alive.running:
-            yield f"{scanner.spec.name}: the PLC's program is not seen to run"
-        elif not all(group.scans for group in scanner.groups):
-            yield f"{scanner.spec.name}: no scan yet"
-        elif reason := scanner.gate.not_ready:
-            yield f"{scanner.spec.name}: {reason}"
+        yield from (f"{scanner.spec.name}: {reason}" for reason in _first_reason(scanner))
+
+
+def _first_reason(scanner: DeviceScanner) -> Iterator[str]:
+    if not scanner.connection.connected:
+        yield "not connected"
+    elif problems := [text for loop, text in scanner.groups[0].loops.problems if loop is None]:
+        yield problems[0]
+    elif changed := scanner.changed_tags:
+        yield f"{changed[0]} is not the tag that was meant"
+    elif contested := scanner.contested:
+        yield f"somebody else counts the heartbeat {contested[0]}"
+    elif beats := [n for g in scanner.groups for n in g.loops.wiring.heartbeats.failing]:
+        yield f"the heartbeat {beats[0]} cannot be written"
+    elif not scanner.alive.running:
+        yield "the PLC's program is not seen to run"
+    elif not all(group.scans for group in scanner.groups):
+        yield "no scan yet"
+    elif any(group.held_back for group in scanner.groups):
+        yield "listening for another writer of its heartbeat"
+    elif reason := scanner.gate.not_ready:
+        yield reason

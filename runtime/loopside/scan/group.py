@@ -68,6 +68,8 @@ class ScanGroup:
         self.scans = 0
         self.overruns = 0
         """Deadlines that were skipped."""
+        self.held_back = False
+        """True if the last scan kept a loop from writing, in case there is another writer."""
 
     @property
     def bank(self) -> LoopBank:
@@ -217,12 +219,15 @@ class ScanGroup:
         """A loop in shadow may watch another's control, so it has no fault."""
         wiring = self.loops.wiring
         wirings = self._device.wirings
+        self.held_back = False
         if any(each.heartbeats.nodes and each.heartbeats.barred.any() for each in wirings):
             barred = any(each.for_device(each.heartbeats.barred) for each in wirings)
             contested = any(each.for_device(each.heartbeats.contested) for each in wirings)
             readings.barred = wiring.for_loops(wiring.heartbeats.barred, barred)
             readings.other_writer = wiring.for_loops(wiring.heartbeats.contested, contested)
-            readings.other_writer &= self.view.mode != Mode.SHADOW
+            would_write = self.view.mode != Mode.SHADOW
+            readings.other_writer &= would_write
+            self.held_back = bool((readings.barred & would_write).any())
 
     async def _write(self, writes: Floats, running: bool) -> None:
         wiring = self.loops.wiring
