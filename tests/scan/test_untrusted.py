@@ -114,3 +114,13 @@ def test_an_expiry_is_announced_daily_from_thirty_days_before_until_it_is_renewe
     warnings = [event for event in tape.events if event.kind == "certificate"]
     assert [event.time / DAY for event in warnings] == [2.25, 3.25, 4.25]
     assert warnings[0].message.startswith("security.certificate: a certificate expires on 1970-02")
+
+
+def test_a_certificate_that_expires_under_an_open_session_is_still_announced(monkeypatch):
+    monkeypatch.setattr("loopside.scan.device.FILES_EVERY", 1)
+    plc = plc_with()
+    plc.certificates = {"server": 0.5 * DAY}
+    scanner, tape = scanner_on(plc, loop(scan=1), wall_clock=lambda: now() * DAY / 4)
+    play(scanner, 10)
+    warnings = [event.message for event in tape.events if event.kind == "certificate"]
+    assert ["has expired" in warning for warning in warnings] == [False, True, True]

@@ -8,6 +8,7 @@ from loopside.scan.link import Link
 
 DAY = 86_400.0
 NOTICE = 30 * DAY
+_EXPIRED = "a certificate has expired, and no new session opens. Renew it."
 
 
 def expiry_warning(expiry: float, time: float) -> str | None:
@@ -31,7 +32,7 @@ class ExpiryWatch:
         self.expiries = await self._link.expiries()
         time = self._journal.wall_clock()
         for key, expiry in self.expiries.items():
-            warning = expiry_warning(expiry, time)
+            warning = _EXPIRED if expiry < time else expiry_warning(expiry, time)
             if warning and abs(time - self._warned_at.get(key, -DAY)) >= DAY:
                 self._warned_at[key] = time
                 self._journal.note("certificate", f"security.{key}: {warning}", abnormal=True)
