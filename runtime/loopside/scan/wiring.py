@@ -46,9 +46,8 @@ class Wiring:
             for signal, node in nodes.items():
                 self._places[rows[signal], row] = self._place[node]
         self._outputs = self._places[Signal.OUTPUT]
-        self._measured = np.ones(self._places.shape, dtype=bool)
+        self._measured = np.tile([not spec.pv.accept_forced for spec in specs], (len(rows), 1))
         self._measured[list(_MAY_BE_FORCED)] = False
-        self._measured[Signal.PV] = [not spec.pv.accept_forced for spec in specs]
         self._always = np.zeros(len(self.nodes) + 1, dtype=bool)
         self._always[np.delete(self._places, Signal.OUTPUT, axis=0)] = True
         self._always[[self._place[node] for node in counters]] = True

@@ -78,7 +78,8 @@ def check_tag(use: TagUse, entry: Entry) -> Iterator[Finding]:
     elif not entry.good:
         yield Finding(use.key, f"its status is {entry.status}. Check its source.", error=False)
     if entry.forced and _must_be_measured(use):
-        yield Finding(use.key, "is forced, so it counts as bad. Release it.", error=False)
+        cure = "Release it. As a last resort, if it always reads so, set `pv.accept_forced`."
+        yield Finding(use.key, f"is forced, so it counts as bad. {cure}", error=False)
     if use.role == "permit" and entry.type != "Boolean":
         yield Finding(use.key, f"its type is {entry.type}, not Boolean. Check the id.", error=False)
     if use.role not in ("permit", "heartbeat", "alive"):
@@ -152,9 +153,8 @@ def _differ(ours: str, theirs: str) -> bool:
 
 
 def _must_be_measured(use: TagUse) -> bool:
-    if use.role == "pv":
-        return not use.loops[0].pv.accept_forced
-    return use.role in ("velocity", "feedforward", "controller")
+    measurement = use.role in ("pv", "velocity", "feedforward", "controller")
+    return measurement and not use.loops[0].pv.accept_forced
 
 
 def check_readbacks(tags: Mapping[TagUse, Entry]) -> Iterator[Finding]:
