@@ -287,3 +287,28 @@ def test_a_slow_loop_is_not_ready_while_it_listens():
     listening = ["plc: listening for another writer of its heartbeat"]
     assert seen == [listening, listening, []]
     assert 70 < times(scanner)[0] < 130
+
+
+def test_a_plc_may_answer_in_the_heartbeat_with_the_check_off():
+    site = Site()
+    scanner = site.runtime(0, 19.9, checks_other_writer=False)
+    for time in np.arange(0.1, 20, 0.5):
+        site.at(time, lambda: site.values.update(beat=site.values["beat"] + 1))
+    site.play()
+    assert said(scanner) == []
+    assert times(scanner) == pytest.approx(np.arange(0, 20, 0.5))
+    assert [count for _, count in scanner.link.written("beat")] == list(range(1, 41))
+
+
+@pytest.mark.parametrize("cure", [{"checks_other_writer": False}, {"standby": True}], ids=str)
+def test_a_reload_with_a_cure_that_the_message_names_ends_the_fault(cure):
+    site = Site()
+    site.count(np.arange(0.1, 20, 0.5), itertools.count(100))
+    before = site.runtime(0, 10)
+    after = site.runtime(11, 20, **cure)
+    site.at(10.9, partial(after.take_heartbeats_from, [before]))
+    site.play()
+    (event,) = (each for each in before.journal.recorder.events if each.kind == "other_writer")
+    assert "`checks: {other_writer: off}`" in event.message
+    assert not after.contested
+    assert len(times(after)) >= 17

@@ -65,12 +65,31 @@ def test_a_forced_load_moves_no_output():
     scanner, _ = scanner_on(plc, loop(feedforward=FeedforwardSpec("load", 1)))
 
     def force():
-        plc.values["load"] = 60
+        plc.values["load"] = 10
         plc.statuses["load"] = LOCAL_OVERRIDE
 
     play(scanner, 3, (0.95, force))
     assert plc.values["loop.output"] < 6
     assert scanner.groups[0].view.alarms[0, Alarm.BAD_FEEDFORWARD]
+
+
+def test_a_load_that_is_always_constant_is_used_only_by_the_loop_that_accepts_it():
+    plc = plc_with(load=0, **{"b.pv": 49, "b.output": 5})
+    plc.statuses["load"] = CONSTANT
+    fed = partial(loop, feedforward=FeedforwardSpec("load", 1))
+    scanner, _ = scanner_on(plc, fed(pv=PvSpec("loop.pv", accept_forced=True)), fed(name="b"))
+    play(scanner, 3, (0.95, partial(plc.values.update, load=10)))
+    assert plc.values["loop.output"] > 15
+    assert plc.values["b.output"] < 6
+
+
+def test_a_server_that_never_says_running_is_believed_with_its_check_off():
+    plc = plc_with()
+    plc.server_state = "Unknown"
+    scanner, tape = scanner_on(plc, loop(), checks_server_state=False)
+    play(scanner, 1)
+    assert len(plc.written("loop.output")) == 10
+    assert not any(event.abnormal for event in tape.events)
 
 
 def test_a_server_that_is_not_running_is_a_stopped_plc():
@@ -89,7 +108,9 @@ def test_a_server_that_is_not_running_is_a_stopped_plc():
     assert [time for time, _ in plc.writes if 0.95 < time < 2.95] == []
     assert len(plc.writes) == 20
     assert [event.message for event in tape.events if event.kind.startswith("plc_")] == [
-        "the server's state is Suspended, not Running: its values count as stale",
+        "the server's state is Suspended, not Running: its values count as stale. Start the PLC. "
+        "As a last resort, if its server never says Running, "
+        "give the device `checks: {server_state: off}`",
         "the server's state is Running again",
     ]
 

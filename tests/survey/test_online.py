@@ -94,6 +94,16 @@ def test_a_stopped_program_and_a_scan_shorter_than_the_round_trip_are_refused(pl
         check({"alive": plc.node(ALIVE), "alive_timeout": 0.1}, a=oven(plc, scan="30ms"))
 
 
+def test_a_server_that_is_not_running_is_refused_unless_that_check_is_off(plc, check):
+    plc.show_state("Suspended")
+    try:
+        with pytest.raises(InputError, match=r"is Suspended.*`checks: \{server_state: off\}`"):
+            check(a=oven(plc))
+        assert "is valid" in check({"checks": {"server_state": False}}, a=oven(plc)).stdout
+    finally:
+        plc.show_state(None)
+
+
 def test_a_wrong_time_scale_ends_with_2_and_an_absent_device_with_1(dryer, tmp_path):
     result = loopside("check", save(tmp_path, shipped_for(dryer)), "--online")
     assert result.returncode == 2

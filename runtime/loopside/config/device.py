@@ -62,6 +62,11 @@ def _endpoint(value: object) -> str:
     return url.geturl()
 
 
+class DeviceChecksSection(Section):
+    server_state: values.Switch = True
+    other_writer: values.Switch = True
+
+
 class DeviceSection(Section):
     endpoint: Annotated[str, PlainValidator(_endpoint)] = Field(
         description="Add the server's address, as in `endpoint: opc.tcp://127.0.0.1:4840`."
@@ -76,6 +81,7 @@ class DeviceSection(Section):
     time_scale: values.Positive = 1.0
     timeout: values.Period = 2.0
     standby: values.Flag = False
+    checks: DeviceChecksSection = DeviceChecksSection.model_construct()
 
     @property
     def server(self) -> str:

@@ -110,6 +110,12 @@ def _check_standby(
         if device.spec.standby and not device.spec.heartbeat:
             cure = "Add `heartbeat` to the device, in a tag of 16 bits or more."
             document.report(key, f"runtimes see each other by the heartbeat. {cure}")
+        if device.spec.standby and not device.spec.checks_other_writer:
+            cure = "Remove this key, and give loopside a heartbeat that nothing else writes."
+            document.report(
+                ("devices", name, "checks", "other_writer"),
+                f"cannot be off with `standby`: runtimes see each other by the heartbeat. {cure}",
+            )
         if device.spec.standby and not history.url.startswith("postgresql"):
             cure = "Set `history.url` to postgresql://USER@HOST/DATABASE, the same in each."
             document.report(key, f"runtimes agree on an owner through PostgreSQL. {cure}")
@@ -212,6 +218,8 @@ class _Entries:
             alive_timeout=section.alive_timeout,
             time_scale=section.time_scale,
             standby=section.standby,
+            checks_server_state=section.checks.server_state,
+            checks_other_writer=section.checks.other_writer,
             endpoint=section.endpoint,
         )
         folder = self._document.path.parent

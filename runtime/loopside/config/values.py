@@ -155,6 +155,10 @@ def flag(value: object) -> bool:
     return keyword(value, ("true", "false", "yes", "no")) in ("true", "yes")
 
 
+def switch(value: object) -> bool:
+    return keyword(value, ("on", "off", "true", "false")) in ("on", "true")
+
+
 def version(value: object) -> int:
     if (written := text(value)) not in ("1", "1.0"):
         raise ValueError(f"{quoted(written)} is not a version that is known. {one_of(['1'])}")
@@ -163,6 +167,7 @@ def version(value: object) -> int:
 
 Text = Annotated[str, PlainValidator(text)]
 Flag = Annotated[bool, PlainValidator(flag)]
+Switch = Annotated[bool, PlainValidator(switch)]
 Number = Annotated[float, PlainValidator(number)]
 Positive = Annotated[float, PlainValidator(positive(number))]
 Duration = Annotated[float, PlainValidator(duration)]

@@ -44,7 +44,7 @@ def _device_problems(scanner: DeviceScanner) -> Iterator[str]:
         cure = "See `loopside check CONFIG --online`."
         yield f"{name}: {changed[0]}{more} is not the tag that was meant, and is not used. {cure}"
     if contested := scanner.contested:
-        cure = "Is another runtime running?"
+        cure = "Is another runtime running? The last resort is `checks: {other_writer: off}`."
         yield f"{name}: somebody else counts the heartbeat {contested[0]}. {cure}"
 
 

@@ -3,14 +3,21 @@
 import math
 
 from loopside.scan.journal import Journal
+from loopside.scan.spec import DeviceSpec
+
+SERVER_STATE_CURE = (
+    "Start the PLC. As a last resort, if its server never says Running, "
+    "give the device `checks: {server_state: off}`"
+)
 
 
 class AliveCounter:
     """Any change counts, so the counter may wrap. With no `node`, the program always runs."""
 
-    def __init__(self, node: str | None, timeout: float, journal: Journal) -> None:
-        self.node = node
-        self._timeout = timeout
+    def __init__(self, device: DeviceSpec, journal: Journal) -> None:
+        self.node = device.alive
+        self._timeout = device.alive_timeout
+        self._checks_server = device.checks_server_state
         self._journal = journal
         self._announced = False
         self._server_state: str | None = None
@@ -29,11 +36,14 @@ class AliveCounter:
 
     def see_server(self, state: str | None) -> None:
         """Take `TagSet.server_state`."""
-        if state == self._server_state:
+        if state == self._server_state or not self._checks_server:
             return
         self._server_state = state
         if state:
-            message = f"the server's state is {state}, not Running: its values count as stale"
+            message = (
+                f"the server's state is {state}, not Running: its values count as stale. "
+                f"{SERVER_STATE_CURE}"
+            )
             self._journal.note("plc_stopped", message, abnormal=True)
         else:
             self._journal.note("plc_running", "the server's state is Running again")

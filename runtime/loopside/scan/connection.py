@@ -42,7 +42,7 @@ class Connection:
         self._link = link
         self._groups = groups
         self._time_scale = spec.time_scale
-        self._listens = spec.listen > 0 and not spec.standby
+        self._listens = spec.listen > 0 and spec.checks_other_writer and not spec.standby
         self._alive = alive
         self._journal = journal
         self._session: Session | None = None

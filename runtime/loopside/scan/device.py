@@ -53,7 +53,7 @@ class DeviceScanner:
         self.link = link
         self.journal = journal
         self.gate = gate or WriteGate()
-        self.alive = AliveCounter(spec.alive, spec.alive_timeout, journal)
+        self.alive = AliveCounter(spec, journal)
         self.identities = IdentityCheck(known or KnownTags(), spec.endpoint)
         self.certificates = ExpiryWatch(link, journal)
         self.stats = CommStats()

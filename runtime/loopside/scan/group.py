@@ -209,7 +209,8 @@ class ScanGroup:
             message = (
                 f"somebody else counts the heartbeat {node}, so this runtime writes nothing that "
                 "it serves. If that is another runtime, stop one of the two, or give both "
-                "`standby: true`. If it is the PLC, let its program only read or clear the tag"
+                "`standby: true`. If it is the PLC, let its program only read or clear the tag. "
+                "As a last resort, give the device `checks: {other_writer: off}`"
                 if contested
                 else f"nobody else counts the heartbeat {node} any more"
             )

@@ -34,7 +34,7 @@ class Heartbeats(Stateful):
         """How many of our counts the server has yet to show."""
         self._sent = np.full(len(nodes), np.nan)
         self._count = np.nan
-        self._alone = not device.standby
+        self._gives_way = device.checks_other_writer and not device.standby
         """A standby's gate tells the runtimes apart by its own means."""
         self._others = OtherWriters(len(nodes), period / device.time_scale, device.listen)
         self._held: Mask = np.ones(len(nodes), dtype=bool)
@@ -56,6 +56,8 @@ class Heartbeats(Stateful):
             rows, old_rows = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
             self.adopt(old, rows, old_rows)
             old._held[old_rows] = False
+        if not self._gives_way:
+            self._others.forget()  # nothing here would ever lift an inherited bar
 
     @property
     def barred(self) -> Mask:
@@ -94,7 +96,7 @@ class Heartbeats(Stateful):
         self._read = np.where(good, counts, self._read)
         self._unseen = np.where(ours, behind, self._unseen)
         before = self.contested
-        if self._alone:
+        if self._gives_way:
             self._others.see(counts, foreign, counting, time)
             if foreign.any():
                 self._leap(counting & (counts != 0) & self._others.first_changed_at(time))

@@ -64,6 +64,11 @@ class OtherWriters(Stateful):
         """What happens until the next reading goes unseen."""
         self._watched = np.zeros_like(self._watched)
 
+    def forget(self) -> None:
+        """Bar nothing for what has been seen so far."""
+        self.found = np.zeros_like(self.found)
+        self._wait = np.zeros_like(self._wait)
+
     def see(self, counts: Floats, foreign: Mask, counting: Mask, time: float) -> None:
         """Take a reading. It is `foreign` if it is neither the last one nor a count of ours."""
         good = ~np.isnan(counts)

@@ -19,5 +19,9 @@ class DeviceSpec:
     """True if other runtimes scan this device too, and only its owner may write."""
     listen: float = 0.5
     """The least seconds for which a heartbeat must stand still before this runtime counts it."""
+    checks_server_state: bool = True
+    """True if a server whose state is not Running counts as a stopped PLC."""
+    checks_other_writer: bool = True
+    """True if a heartbeat that somebody else counts stops the writes that it serves."""
     endpoint: str = ""
     """Of its server, under which the tags' identities are remembered."""

@@ -21,6 +21,7 @@ from loopside.config import Config, Device
 from loopside.config.tags import WRITTEN
 from loopside.opcua.entries import Entry
 from loopside.scan import DeviceSpec, KnownTags, LinkError
+from loopside.scan.alive import SERVER_STATE_CURE
 from loopside.scan.expiry import expiry_warning
 from loopside.scan.time_scale import TIME_SCALE_NODE
 
@@ -83,8 +84,8 @@ async def _check(device: Device, known: KnownTags) -> DeviceResult:
             *found, time_scale = await server.look_up(
                 [*(use.node for use in used), TIME_SCALE_NODE]
             )
-            if state := await server.state():
-                message = f"the server's state is {state}, not Running. Start the PLC."
+            if device.spec.checks_server_state and (state := await server.state()):
+                message = f"the server's state is {state}, not Running. {SERVER_STATE_CURE}."
                 result.findings.append(Finding(("devices", device.spec.name, "endpoint"), message))
             for use, entry in zip(used, found, strict=True):
                 if isinstance(entry, str):
@@ -154,7 +155,8 @@ async def _watch_counters(
     server: "Explorer", spec: DeviceSpec, tags: Mapping[TagUse, Entry]
 ) -> list[Finding]:
     """`alive` must move within its timeout. A heartbeat that moves meanwhile has a writer."""
-    counters = {use: entry for use, entry in tags.items() if use.role in ("alive", "heartbeat")}
+    roles = ("alive", "heartbeat") if spec.checks_other_writer else ("alive",)
+    counters = {use: entry for use, entry in tags.items() if use.role in roles}
     alive = next((use for use in counters if use.role == "alive"), None)
     moved: set[TagUse] = set()
     deadline = time.monotonic() + spec.alive_timeout
