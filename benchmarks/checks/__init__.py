@@ -7,7 +7,7 @@ from benchmarks.checks import lies, sound
 from benchmarks.checks.field import CONTROLLERS
 from loopside.arrays import Floats
 
-SEED = 2
+SEED = 11
 """The checks' limits were chosen on other seeds."""
 
 

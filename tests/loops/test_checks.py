@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from loopside.control import PidSettings
+from loopside.control import Model, PidSettings
 from loopside.loops import (
     Alarm,
     CheckSpec,
+    Command,
     Fault,
     FaultPolicy,
     FeedforwardSpec,
@@ -299,3 +300,18 @@ def test_a_sensor_with_no_range_is_not_taken_to_be_perfectly_fine():
     oven.set(output=44)
     oven.run(90)
     assert oven.announced("fault") == []
+
+
+def test_a_level_that_turns_round_within_one_step_of_its_gauge_is_not_frozen():
+    """The output ramps through the balance, so the level falls by 1.9 and returns."""
+    tank = Model(0.002, integrating=1)
+    rig = Rig(loop(PidSettings(1), tank, 1.0, output=OUTPUT, mode=Mode.MANUAL))
+    rig.tag[:] = 30
+    for level in [*[66] * 5, *[64] * 50, *[62] * 50, 60]:
+        rig.forced[Signal.PV] = level
+        rig.scan()
+    for output in np.linspace(30, 70, 190):
+        rig.bank.command("loop", Command(output=output))
+        rig.scan()
+    assert rig.bank.view.fault[0] == Fault.NONE
+    assert time_until(rig, lambda view: view.fault[0] == Fault.PV_FROZEN, 600) < 600

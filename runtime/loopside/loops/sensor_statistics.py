@@ -25,6 +25,8 @@ NOISE_STEPS = 3.5
 """A change of more than this many steps of the resolution is not the PV creeping over one."""
 NOISE_CHANGES = 50
 """Noise is judged over about this many changes."""
+SETTLING_STEPS = 3
+"""This many small changes in a row show a PV that is coming to rest, however it swung before."""
 
 
 class SensorStatistics(Stateful):
@@ -36,6 +38,7 @@ class SensorStatistics(Stateful):
         "_usual",
         "_still_for",
         "_noise",
+        "_small_steps",
         "_crossed_zero",
     )
 
@@ -69,6 +72,7 @@ class SensorStatistics(Stateful):
         self._crossed_zero: Mask = np.zeros(len(specs), dtype=bool)
         self._noise = np.zeros(len(specs))
         """The share of recent changes that turned back by several steps of the resolution."""
+        self._small_steps = np.zeros(len(specs))
 
     def follow(self, pv: Floats, elapsed: float) -> Mask:
         """Take a scan's readings, with NaN for a bad one. Returns where they have changed."""
@@ -85,6 +89,7 @@ class SensorStatistics(Stateful):
             self._time_update(changed & (self._step != 0), large)
             turned = (step * self._step < 0) & large
             self._noise = self._noise + (turned - self._noise) * changed / NOISE_CHANGES
+            self._small_steps = (self._small_steps + changed) * ~large
             self._step = np.where(changed, step, self._step)
             self._still_for = self._still_for * ~changed
         self.last = np.where(good, pv, self.last)
@@ -151,7 +156,7 @@ class SensorStatistics(Stateful):
 
     @property
     def _noisy(self) -> Mask:
-        return self._noise > 0.2
+        return np.asarray((self._noise > 0.2) & (self._small_steps < SETTLING_STEPS))
 
     @property
     def _cut_off(self) -> Mask:

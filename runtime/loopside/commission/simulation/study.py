@@ -76,7 +76,7 @@ class Study:
             elif run.faulted:
                 found.append(
                     f"{self.label(run)} held its output for {run.faulted:g} s, "
-                    "while the PV or the speed was out of its range."
+                    "on a fault such as a PV that was out of range, frozen or wild."
                 )
         return found
 

@@ -31,6 +31,8 @@ TIME_MARGIN = 1.5
 """The real dead time and lags may be this many times the model's."""
 SENSOR_STEPS = 2.5
 """Steps of the sensor's resolution that the model must move, since its gain may be too high."""
+TURNING = 4
+"""A PV that does not settle may turn round within one step, and so hide this many steps' move."""
 LEAST_WAIT = 2.0
 """Seconds."""
 
@@ -68,6 +70,8 @@ class FrozenPv(Block):
         self._gain = np.nan_to_num(column(each.gain for each in scales), nan=np.inf)
         self._direction = column(each.direction for each in scales)
         self._integrating = np.array([each.integrating for each in scales])
+        settles = [spec.design.model is None or spec.design.model.stable for spec in specs]
+        self._steps = SENSOR_STEPS * np.where(settles, 1, TURNING)
         self._lag = np.nan_to_num(column(each.lag for each in scales))
         self._hidden_delay = column(each.hidden_delay for each in scales)
         self._pole = np.exp(
@@ -118,7 +122,7 @@ class FrozenPv(Block):
         elapsed = self._period * watched
         beyond = np.maximum(np.abs(self._moved) - self._allowance(), 0)
         self._travel = (self._travel + beyond * elapsed) * ~changed
-        visible = SENSOR_STEPS * self._sensor.resolution / self._gain
+        visible = self._steps * self._sensor.resolution / self._gain
         due = (np.where(self._integrating, self._travel, beyond) > visible) | (self._overdue > 0)
         self._overdue = (self._overdue + elapsed) * ((due | unfinished) & ~changed)
         self._frozen = (self._frozen | (self._overdue > self._wait())) & ~changed
