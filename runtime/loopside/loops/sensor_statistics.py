@@ -25,6 +25,8 @@ NOISE_STEPS = 3.5
 """A change of more than this many steps of the resolution is not the PV creeping over one."""
 NOISE_CHANGES = 50
 """Noise is judged over about this many changes."""
+PAUSE = 4
+"""In shortest intervals between updates."""
 SETTLING_STEPS = 3
 """This many small changes in a row show a PV that is coming to rest, however it swung before."""
 
@@ -86,6 +88,9 @@ class SensorStatistics(Stateful):
             finest = np.maximum(np.minimum(self._finest, size), self._floor)
             self._finest = np.where(changed, finest, self._finest)
             large = size > NOISE_STEPS * self._finest
+            # Noise does not pause, as the cycling of a sticky valve does.
+            paused = changed & (self._still_for > PAUSE * self._shortest)
+            self._noise = np.where(paused, self._noise / 2, self._noise)
             self._time_update(changed & (self._step != 0), large)
             turned = (step * self._step < 0) & large
             self._noise = self._noise + (turned - self._noise) * changed / NOISE_CHANGES
