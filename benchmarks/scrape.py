@@ -79,7 +79,9 @@ def _row(count: int) -> list[str]:
     gc.freeze()  # so that the library is not charged for walking the parsed samples
     ours, library = cpu_seconds(jobs).values()
     waits = [np.median([_longest_wait(job) for _ in range(3)]) for job in jobs.values()]
-    tally = {"": lambda: [group.loops.counters.add(group.view, 0, blind=False) for _ in range(100)]}
+    tally = {
+        "": lambda: [group.loops.counters.add(group.view, 0, stalled=False) for _ in range(100)]
+    }
     return [
         f"{count:,}",
         *(f"{1e3 * seconds:.0f}" for seconds in (ours, library)),

@@ -3,8 +3,8 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import make_url
 
-from loopside.config import load_config, vet
-from loopside.config.vetting import expiring_certificates
+from loopside.config import check_config, load_config
+from loopside.config.checking import expiring_certificates
 from loopside.errors import InputError
 from loopside.opcua import certificates
 from loopside.opcua.security import KeyFiles
@@ -53,7 +53,7 @@ def load(tmp_path, monkeypatch):
 
 def test_secrets_are_read_as_saved_and_appear_in_no_repr(load):
     config = load()
-    vet(config)
+    check_config(config)
     security = config.devices["plc"].security
     assert (security.policy, security.mode) == ("Basic256Sha256", "SignAndEncrypt")
     assert security.user.password.reveal() == "hunter2 "
@@ -109,14 +109,14 @@ def test_a_password_that_looks_like_yaml_is_not_repeated(load, literal):
 def test_files_and_secrets_are_needed_to_vet_and_not_to_load(load, old, new, message):
     config = load(old, new)
     with pytest.raises(InputError, match=message):
-        vet(config)
+        check_config(config)
 
 
 def test_a_reload_is_refused_for_the_files_that_it_brings_and_not_for_those_in_use(load):
     broken = load("ours.der", "gone.der")
-    assert vet(broken, running=broken).keys() == {"heat"}
+    assert check_config(broken, running=broken).keys() == {"heat"}
     with pytest.raises(InputError, match="cannot be read"):
-        vet(broken, running=load())
+        check_config(broken, running=load())
 
 
 @pytest.mark.parametrize(("days", "warnings"), [(29, 1), (31, 0)])

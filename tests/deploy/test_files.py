@@ -14,7 +14,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from loopside.config import load_config, vet
+from loopside.config import check_config, load_config
 from loopside.history.recorder import FLUSH_WAIT, SPOOL_WAIT
 from loopside.scan.group import SAFE_WITHIN
 from support.processes import CHECKOUT
@@ -48,7 +48,7 @@ def systemd_analyze(*arguments):
 def accepted(path):
     """The configuration, which `check` must pass with no warning."""
     config = load_config(path)
-    assert not any(vet(config).values())
+    assert not any(check_config(config).values())
     return config
 
 
@@ -130,7 +130,7 @@ def test_the_stack_s_runtime_controls_its_plants_with_the_shipped_loops(monkeypa
     for name in SERVICES["runtime"]["environment"]:
         monkeypatch.setenv(name, "secret")
     config = load_config(DEPLOY / "compose" / mounts("runtime")["/etc/loopside"] / "loopside.yaml")
-    warnings = vet(config)
+    warnings = check_config(config)
     assert config.history.url == "postgresql://loopside:secret@database/loopside"
     assert str(config.state.path.parent) in mounts("runtime")
     assert list(config.devices) == ["dryer", "pot"]
@@ -141,7 +141,7 @@ def test_the_stack_s_runtime_controls_its_plants_with_the_shipped_loops(monkeypa
         (spec,) = device.spec.loops
         shipped = load_config(CHECKOUT / "config" / f"{plant}.yaml")
         assert spec.same_as(shipped.loops[spec.name])
-        assert warnings[spec.name] == vet(shipped)[spec.name]
+        assert warnings[spec.name] == check_config(shipped)[spec.name]
 
 
 def test_the_stack_s_prometheus_finds_the_rules_where_they_are_mounted(tmp_path):

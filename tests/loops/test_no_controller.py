@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from loopside.config import load_config, vet
+from loopside.config import check_config, load_config
 from loopside.errors import InputError
 from loopside.loops import (
     Command,
@@ -48,7 +48,7 @@ def scan(bank):
 
 @pytest.mark.parametrize("model", ["", "model: {gain: 1, integrating: true, delay: 3s}"])
 def test_it_is_valid_with_a_warning(load, model):
-    (warning,) = vet(load(model))["level"]
+    (warning,) = check_config(load(model))["level"]
     assert "no controller" in warning
 
 

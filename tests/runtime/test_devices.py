@@ -203,7 +203,7 @@ def test_a_removed_loop_goes_safe_at_its_rate_while_the_rest_can_be_operated(sit
     site.prepare({"a": loop("a"), "b": slow})
 
     def operate():
-        assert not site.devices.settled.locked()
+        assert not site.devices.reload_lock.locked()
         site.devices.operate("a", Command(mode=Mode.MANUAL), "by a test")
 
     site.play(20, (3, site.load({"a": loop("a", scan=1)})), (5, operate))

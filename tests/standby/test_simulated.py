@@ -15,7 +15,7 @@ from loopside.errors import InputError
 from loopside.loops import Mode, OutputSpec, PvSpec, State, TagType
 from loopside.scan import UNCERTAIN
 from loopside.standby import standby
-from loopside.standby.ownership import Lock, Ownership, Right, takeover_time
+from loopside.standby.ownership import Lock, Ownership, WritePermission, takeover_time
 from loopside.standby.shared_copy import decode
 from loopside.steptest import Request
 from support.fake_plc import in_simulated_time, now
@@ -466,7 +466,10 @@ def test_two_owners_that_begin_from_one_count_notice_each_other():
     last = [each.beat(32767, 1) for each in pair][-1]
     for each in pair:
         each.see(last, 1.1, 1.1)
-    assert [each.right(Lock.HELD, 1.1) for each in pair] == [Right.NOTHING, Right.EVERYTHING]
+    assert [each.permission(Lock.HELD, 1.1) for each in pair] == [
+        WritePermission.NOTHING,
+        WritePermission.EVERYTHING,
+    ]
 
 
 def test_counts_that_the_server_shows_late_or_that_wrap_are_still_our_own():
@@ -478,7 +481,7 @@ def test_counts_that_the_server_shows_late_or_that_wrap_are_still_our_own():
     for time in (1 + scan / 10 for scan in range(250)):
         ownership.see(shown[-3], time, time)
         shown.append(ownership.beat(100, time))
-    assert ownership.right(Lock.UNREACHABLE, time) is Right.EVERYTHING
+    assert ownership.permission(Lock.UNREACHABLE, time) is WritePermission.EVERYTHING
     assert set(shown) == set(range(1, 101))
 
 

@@ -19,12 +19,12 @@ def check(
     from loopside.cli.online_results import describe_device, print_device, raise_failures
     from loopside.cli.tunings import describe, print_loop
     from loopside.commission.survey import check_online
-    from loopside.config import load_config, vet
+    from loopside.config import check_config, load_config
+    from loopside.config.checking import expiring_certificates
     from loopside.config.controller_types import name_clashes
-    from loopside.config.vetting import expiring_certificates
 
     loaded = load_config(config)
-    warnings = vet(loaded)
+    warnings = check_config(loaded)
     loops = {
         name: describe(spec.design, spec.plant, warnings[name])
         for name, spec in loaded.loops.items()

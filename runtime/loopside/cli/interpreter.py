@@ -7,7 +7,7 @@ SWITCH_INTERVAL = 0.0005
 """Seconds for which another thread may keep a scan from the interpreter. The default is 5 ms."""
 
 
-def favour_scans() -> None:
+def tune_interpreter() -> None:
     """Call it once everything is loaded.
 
     A full collection stops every thread for as long as it takes to visit all objects. The

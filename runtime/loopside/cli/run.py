@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Callable
 
-from loopside.cli.interpreter import favour_scans
+from loopside.cli.interpreter import tune_interpreter
 from loopside.cli.logs import logging_to
 from loopside.cli.options import ConfigFile, RunFor, seconds
 from loopside.cli.stopping import StopRequest
@@ -26,7 +26,7 @@ def run(config: ConfigFile, duration: RunFor = None) -> None:
         await runtime.run(limit)
 
     with logging_to(), Runtime(load_config(config)) as runtime:
-        favour_scans()
+        tune_interpreter()
         asyncio.run(control(runtime))
 
 

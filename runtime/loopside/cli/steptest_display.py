@@ -36,7 +36,7 @@ def plan_lines(plan: Report, loop: Report, neighbours: Sequence[str] | None) -> 
     length = f"until the PV has settled, for at most {plan['max_duration']:g} s"
     if plan["duration"]:
         length = f"for {plan['duration']:g} s"
-    pace = f" (plant time, at {loop['time_scale']:g}x)" if loop["time_scale"] != 1 else ""
+    scale_note = f" (plant time, at {loop['time_scale']:g}x)" if loop["time_scale"] != 1 else ""
     origin = quantity(loop["output"], loop["output_unit"])
     (low, high) = plan["pv_range"]
     yield f"Step test of {loop['name']}: a {plan['shape']} of {amounts([plan['size']], 'output')}"
@@ -48,7 +48,7 @@ def plan_lines(plan: Report, loop: Report, neighbours: Sequence[str] | None) -> 
         f"  PV      now {amounts([loop['pv']], 'pv')}; the test stops if it heads out of "
         f"{amounts(plan['pv_range'], 'pv')}"
     )
-    yield f"  time    a baseline of {plan['baseline']:g} s, then {length}{pace}"
+    yield f"  time    a baseline of {plan['baseline']:g} s, then {length}{scale_note}"
     if neighbours is not None:
         yield "No runtime runs, so one is started for this loop alone, and ends with the test."
         yield f"THE TEST WRITES TO THE PLC. It then puts {origin} back, and stops writing."

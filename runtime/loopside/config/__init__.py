@@ -1,10 +1,10 @@
 """YAML -> validated objects. Every fault is an InputError: `FILE:LINE: key: what. The cure.`"""
 
 from loopside.config import values
+from loopside.config.checking import check_config
 from loopside.config.device import Device
 from loopside.config.load import Config, load_config, stated_http, stated_state
 from loopside.config.services import History, Http
-from loopside.config.vetting import vet
 from loopside.errors import InputError
 
 __all__ = [
@@ -12,11 +12,11 @@ __all__ = [
     "Device",
     "History",
     "Http",
+    "check_config",
     "load_config",
     "parse_duration",
     "stated_http",
     "stated_state",
-    "vet",
 ]
 
 

@@ -120,7 +120,7 @@ class SecuritySection(SectionWithPassword):
     user: Annotated[_User | None, BeforeValidator(lambda given: given or {})] = None
 
     def build(self, folder: Path) -> Security:
-        """It reads no file: `vet` does that."""
+        """It reads no file: `check_config` does that."""
         folder = folder.absolute()
         return Security(
             policy=self.policy,

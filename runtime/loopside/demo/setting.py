@@ -19,8 +19,8 @@ def write_configuration(folder: Path, ports: Mapping[str, int], http_port: int) 
     joined: dict[str, Any] = {"version": 1, "devices": {}, "loops": {}}
     for plant, port in ports.items():
         part = yaml.safe_load((shipped("config") / f"{plant}.yaml").read_text(encoding="utf-8"))
-        pace = {"scan": SCRIPTS[plant].scan} if SCRIPTS[plant].scan else {}
-        joined["loops"] |= {name: loop | pace for name, loop in part["loops"].items()}
+        scan_key = {"scan": SCRIPTS[plant].scan} if SCRIPTS[plant].scan else {}
+        joined["loops"] |= {name: loop | scan_key for name, loop in part["loops"].items()}
         joined["devices"][plant] = part["devices"][plant] | {
             "endpoint": f"opc.tcp://127.0.0.1:{port}",
             "time_scale": SCRIPTS[plant].time_scale,

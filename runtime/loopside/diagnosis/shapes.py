@@ -63,8 +63,8 @@ def shape_of(values: Floats, period: float) -> Shape:
     """`period` is in samples."""
     level = detrended(values)
     level = level - smoothed(smoothed(level, period), period)
-    calm = smoothed(level, period / 12)
-    zeros = crossings(calm, 0.25 * float(calm.std()))
+    smooth = smoothed(level, period / 12)
+    zeros = crossings(smooth, 0.25 * float(smooth.std()))
     lengths = np.diff(zeros)
     whole = (lengths > period / 5) & (lengths < 1.5 * period)
     if whole.sum() < _FEWEST_HALVES:
@@ -94,16 +94,16 @@ def has_sawtooth(output: Floats, width: int) -> bool:
 
     A valve slips the way that it has been pushed, whereas a step of the load comes unannounced.
     """
-    calm = smoothed(output, width / 2)
-    moves = calm[width:] - calm[:-width]
+    smooth = smoothed(output, width / 2)
+    moves = smooth[width:] - smooth[:-width]
     least = max(_SUDDEN * float(np.median(np.abs(moves))), _LARGE * spread(output))
     starts, lengths = runs(np.abs(moves) > least)
     teeth = []
     free_from = 0
     for start, length in zip(starts.tolist(), lengths.tolist(), strict=True):
         if start >= max(free_from, _RAMP * width):
-            move = calm[start + length - 1 + width] - calm[start]
-            ramp = calm[start] - calm[start - _RAMP * width]
+            move = smooth[start + length - 1 + width] - smooth[start]
+            ramp = smooth[start] - smooth[start - _RAMP * width]
             # The kick after a step of the set point falls back too, but it rose at once.
             before = output[start - _RAMP * width : start + 1]
             slow = np.abs(np.diff(before)).max() < abs(move) / 2

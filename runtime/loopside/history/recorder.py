@@ -8,7 +8,7 @@ from loopside.history.database import Database
 from loopside.history.log_once import log
 from loopside.history.outbox import Outbox
 from loopside.history.spool import Spool
-from loopside.history.thinning import Thinner
+from loopside.history.thinning import Downsampler
 from loopside.history.writer import Writer
 from loopside.scan import Event, ScanRecord
 
@@ -42,7 +42,7 @@ class History:
         self._database = Database(url, writing=True)
         self.location = self._database.location
         """The URL, with no password."""
-        self._thinner = Thinner(every)
+        self._downsampler = Downsampler(every)
         self._backlog = Backlog()
         self._outbox = Outbox(self._backlog, Spool(spool) if spool else None)
         self._writer = Writer(self._database, self._outbox, keep)
@@ -64,7 +64,7 @@ class History:
 
     def record(self, scan: ScanRecord) -> None:
         try:
-            kept = self._thinner.thin(scan)
+            kept = self._downsampler.thin(scan)
         except (ValueError, IndexError):  # arrays of unequal length must not end the scan
             self._backlog.count_lost(len(scan.loops))
             return

@@ -7,7 +7,7 @@ import numpy as np
 from loopside.scan import ScanRecord
 
 
-class Thinner:
+class Downsampler:
     """Keeps one scan in each `every` seconds, and each row whose mode or quality has changed."""
 
     def __init__(self, every: float | None) -> None:

@@ -261,7 +261,7 @@ class LoopBank(Stateful):
         scan.tracking = ~((in_charge & ~self._actuators.refused) | shadowing)
         scan.manual = self._operator.manual
         scan.may_write = np.ones_like(scan.tracking)
-        scan.may_beat = np.ones_like(scan.tracking)
+        scan.heartbeat_allowed = np.ones_like(scan.tracking)
 
     def _engage(self, scan: Scan) -> None:
         """Find the loops for which the heartbeat should move."""
@@ -269,7 +269,7 @@ class LoopBank(Stateful):
             (scan.fault == Fault.NONE) | (scan.mode == Mode.MANUAL)
         )
         keeping = self._engaged & state_table.KEEPS_THE_OUTPUT[scan.state]
-        self._engaged = (able | keeping) & scan.may_beat
+        self._engaged = (able | keeping) & scan.heartbeat_allowed
 
     def _refresh_view(self) -> None:
         self.view = BankView(

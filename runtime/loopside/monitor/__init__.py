@@ -1,6 +1,6 @@
 """Metrics, health, the API and the console, over HTTP."""
 
+from loopside.monitor.protocols import MonitoredRuntime, Outcome
 from loopside.monitor.server import HttpServer
-from loopside.monitor.watched import Outcome, Watched
 
-__all__ = ["HttpServer", "Outcome", "Watched"]
+__all__ = ["HttpServer", "MonitoredRuntime", "Outcome"]

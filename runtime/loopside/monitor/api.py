@@ -12,8 +12,8 @@ from pydantic import BaseModel, ConfigDict, FiniteFloat, NonNegativeInt, Validat
 
 from loopside.errors import InputError
 from loopside.loops import Command, Mode
+from loopside.monitor.protocols import MonitoredRuntime, Outcome
 from loopside.monitor.status import status
-from loopside.monitor.watched import Outcome, Watched
 from loopside.steptest import Request, Shape
 
 _BODY = 'send JSON with any of "setpoint" and "output" (numbers) and "mode" (auto, manual, shadow)'
@@ -57,7 +57,7 @@ def refusal(kind: type[web.HTTPError], message: str) -> web.HTTPError:
 
 
 class Api:
-    def __init__(self, runtime: Watched, token: str) -> None:
+    def __init__(self, runtime: MonitoredRuntime, token: str) -> None:
         self._runtime = runtime
         self._expected = f"Bearer {token}".encode()
 

@@ -10,12 +10,14 @@ from loopside.monitor.console import Console
 from loopside.monitor.guard import guard
 from loopside.monitor.health import reasons_not_healthy, reasons_not_ready
 from loopside.monitor.metrics import CONTENT_TYPE, Exposition
-from loopside.monitor.watched import Watched
+from loopside.monitor.protocols import MonitoredRuntime
 
 MAX_BODY = 4096
 
 
-def application(runtime: Watched, token: str, names: Collection[str] = ()) -> web.Application:
+def application(
+    runtime: MonitoredRuntime, token: str, names: Collection[str] = ()
+) -> web.Application:
     """`names` are the host names by which the API and the console may be reached."""
     exposition = Exposition(runtime)
 

@@ -11,8 +11,8 @@ from aiohttp import web
 
 from loopside.errors import RunError
 from loopside.monitor.connections import Connections
+from loopside.monitor.protocols import MonitoredRuntime
 from loopside.monitor.routes import application
-from loopside.monitor.watched import Watched
 from loopside.workers import WorkerThread
 
 BACKLOG = 1024
@@ -24,7 +24,12 @@ class HttpServer:
     """A context manager. Entering takes the port, or raises `RunError`."""
 
     def __init__(
-        self, runtime: Watched, token: str, host: str, port: int, names: Collection[str] = ()
+        self,
+        runtime: MonitoredRuntime,
+        token: str,
+        host: str,
+        port: int,
+        names: Collection[str] = (),
     ) -> None:
         self._application = functools.partial(application, runtime, token, (host, *names))
         self._host = host

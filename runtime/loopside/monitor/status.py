@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from loopside.loops import Alarm, BankView, Fault, Mode, Quality, State
-from loopside.monitor.watched import Watched
+from loopside.monitor.protocols import MonitoredRuntime
 from loopside.scan import DeviceScanner, ScanGroup
 from loopside.workers import all_workers
 
 _NUMBERS = ("pv", "setpoint", "target", "output", "applied", "delay")
 
 
-def status(runtime: Watched) -> dict[str, Any]:
+def status(runtime: MonitoredRuntime) -> dict[str, Any]:
     scanners = runtime.scanners
     return {
         "instance": runtime.instance,
@@ -30,7 +30,7 @@ def status(runtime: Watched) -> dict[str, Any]:
     }
 
 
-def problems(runtime: Watched, now: float) -> list[str]:
+def problems(runtime: MonitoredRuntime, now: float) -> list[str]:
     """What is wrong with the runtime itself, or keeps it from a device that answers."""
     failures = (worker.problem(now) for worker in all_workers())
     of_devices = (text for scanner in runtime.scanners for text in _device_problems(scanner))

@@ -19,7 +19,7 @@ _USERS = {
 
 
 @dataclass(frozen=True)
-class Offer:
+class Endpoint:
     policy: str
     mode: str
     users: tuple[str, ...]
@@ -31,7 +31,7 @@ class Offer:
         return self.policy in POLICIES and self.mode in MODES and bool(self.chain)
 
 
-async def discover(url: str, timeout: float) -> list[Offer]:
+async def discover(url: str, timeout: float) -> list[Endpoint]:
     """The offers, the best first, or LinkError. It opens no session and sends no credential."""
     connection = Connection(Client(url, timeout=timeout), timeout)
     try:
@@ -40,7 +40,7 @@ async def discover(url: str, timeout: float) -> list[Offer]:
         await connection.request(connection.client.close_secure_channel)
     finally:
         await connection.close()
-    return sorted(dict.fromkeys(map(_offer, endpoints)), key=_rank)
+    return sorted(dict.fromkeys(map(_endpoint, endpoints)), key=_rank)
 
 
 def policy_name(uri: str | None) -> str:
@@ -48,13 +48,13 @@ def policy_name(uri: str | None) -> str:
     return for_terminal((uri or "").rpartition("#")[2][:40])
 
 
-def _offer(endpoint: ua.EndpointDescription) -> Offer:
+def _endpoint(endpoint: ua.EndpointDescription) -> Endpoint:
     try:
         chain = parse_certificates(endpoint.ServerCertificate or b"")
     except (ValueError, x509.InvalidVersion):
         chain = []
     kinds = {token.TokenType for token in endpoint.UserIdentityTokens or ()}
-    return Offer(
+    return Endpoint(
         policy=policy_name(endpoint.SecurityPolicyUri),
         mode=endpoint.SecurityMode.name.rstrip("_"),
         users=tuple(name for kind, name in _USERS.items() if kind in kinds),
@@ -62,7 +62,7 @@ def _offer(endpoint: ua.EndpointDescription) -> Offer:
     )
 
 
-def _rank(offer: Offer) -> tuple[int, int]:
+def _rank(offer: Endpoint) -> tuple[int, int]:
     if not offer.usable:
         return len(MODES), 0
     return MODES.index(offer.mode), POLICIES.index(offer.policy)

@@ -13,7 +13,7 @@ from cryptography import x509
 
 from loopside.opcua import certificates
 from loopside.opcua.credentials import Credentials, Password, read_credentials
-from loopside.opcua.discovery import Offer, discover, policy_name
+from loopside.opcua.discovery import Endpoint, discover, policy_name
 from loopside.opcua.security import POLICIES, CredentialError, Security
 from loopside.scan.link import LinkError
 
@@ -44,7 +44,7 @@ async def secure_client(url: str, timeout: float, security: Security) -> "Secure
     return SecureClient(url, timeout, security, credentials, chain[0])
 
 
-def _chosen(offers: Sequence[Offer], security: Security) -> Offer:
+def _chosen(offers: Sequence[Endpoint], security: Security) -> Endpoint:
     usable = [offer for offer in offers if offer.usable]
     for offer in usable:
         if (offer.policy, offer.mode) == (security.policy, security.mode):

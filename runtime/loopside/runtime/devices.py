@@ -50,7 +50,7 @@ class Devices:
         """From the last reload, for the loops that a scanner failed before it could take."""
         self._end = math.inf
         self._stopping = self._handing_over = False
-        self.settled = asyncio.Lock()
+        self.reload_lock = asyncio.Lock()
         """Hold this to see each loop in one place: a reload holds it while it moves them."""
         self.refusal: BaseException | None = None
         """What a device found wrong with the configuration at start, which stopped them all."""
@@ -101,7 +101,7 @@ class Devices:
 
     async def confirm_owner(self, loop: str, *, quick: bool = False) -> bool:
         """As `WriteGate.confirm_owner`. Raises `KeyError` for a loop that does not run."""
-        async with self.settled:
+        async with self.reload_lock:
             gate = self.find(loop)[0].gate
         return await gate.confirm_owner(loop, quick=quick)
 
@@ -185,7 +185,7 @@ class Devices:
         assignments = set(new.values())
         moving = {loop for loop in old if old[loop] not in assignments} - ended
         await asyncio.gather(*(scanner.stop_loops(ended) for scanner in self.scanners.values()))
-        async with self.settled:
+        async with self.reload_lock:
             if self._stopping:
                 return
             self._handing_over = True
@@ -274,7 +274,7 @@ class Devices:
     async def _replace(self, failed: DeviceScanner, restart_at: float) -> None:
         """Nothing is kept of a scanner that has failed but the operators' settings."""
         name = failed.spec.name
-        async with self.settled:
+        async with self.reload_lock:
             if self.scanners.get(name) is not failed:
                 return
             scanner = await asyncio.to_thread(self._scanner, self.config.devices[name])

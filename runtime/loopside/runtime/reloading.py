@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from loopside.config import Config, load_config, vet
+from loopside.config import Config, check_config, load_config
 from loopside.errors import InputError
 from loopside.loops import Change, LoopSpec, OperatorSettings
 from loopside.loops.settings import departures
@@ -20,7 +20,7 @@ def read_again(old: Config) -> tuple[Config, dict[str, tuple[str | None, str | N
                 f"{new.locate(section)}: cannot change while loopside runs. "
                 "Put it back, or restart loopside."
             )
-    vet(new, running=old)
+    check_config(new, running=old)
     differences: dict[str, tuple[str | None, str | None]] = {}
     for name in {**old.loops, **new.loops}:
         was, now = old.loops.get(name), new.loops.get(name)

@@ -10,8 +10,8 @@ from concurrent.futures import Future
 from importlib.metadata import version
 from typing import Any, Self, TypeVar
 
-from loopside.config import Config, vet
-from loopside.config.vetting import cautions
+from loopside.config import Config, check_config
+from loopside.config.checking import cautions
 from loopside.control import margins_over_range
 from loopside.diagnosis import Assessment
 from loopside.errors import InputError
@@ -52,7 +52,7 @@ class Runtime:
         self._warm = warm and only is None
         self._only = only
         config = config if only is None else only_one_loop(config, only)
-        cautioned = vet(config, running=config if only is None else None)
+        cautioned = check_config(config, running=config if only is None else None)
         self._warned = [name for name, warnings in cautioned.items() if warnings]
         wanted = config.history
         self.history = History(
@@ -201,7 +201,7 @@ class Runtime:
     async def _command(self, loop: str, command: Command, by: str) -> Outcome:
         self._refuse_if_only_testing()
         await self._devices.confirm_owner(loop, quick=True)
-        async with self._devices.settled:
+        async with self._devices.reload_lock:
             changes = self._devices.operate(loop, command, by)
             gate = self._devices.find(loop)[0].gate
         await self._saver.save()

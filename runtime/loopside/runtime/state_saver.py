@@ -46,7 +46,7 @@ class StateSaver:
 
     async def _save_if_changed(self) -> None:
         async with self._saving:
-            async with self._devices.settled:
+            async with self._devices.reload_lock:
                 now: list[object] = [bank.fingerprint for bank in self._devices.banks()]
                 if now == self._on_disk and not self._saved.failure:
                     return

@@ -44,11 +44,11 @@ class BoundLoops:
         if self.fastest and (problem := gate.check_heartbeat(heartbeats.highest)):
             self.problems.append((None, f"heartbeat {heartbeats.nodes[-1]}: {problem}"))
         outputs = self.wiring.output_info(tags.info)
-        misfits = self.bank.set_output_types([info.type for info in outputs])
+        range_errors = self.bank.set_output_types([info.type for info in outputs])
         modes = self.bank.view.requested_mode
         for row, (spec, info) in enumerate(zip(self.bank.specs, outputs, strict=True)):
-            if row in misfits:
-                self.problems.append((spec.name, f"output {spec.output.node}: {misfits[row]}"))
+            if row in range_errors:
+                self.problems.append((spec.name, f"output {spec.output.node}: {range_errors[row]}"))
             elif info.type and not info.writable and modes[row] != Mode.SHADOW:
                 self.problems.append((spec.name, f"output {spec.output.node}: it is read-only."))
 

@@ -52,10 +52,10 @@ class LoopCounters(Stateful):
         self.totals: Floats = np.zeros((count, len(Count)), order="F")
         """A column for each `Count`. Replaced, never changed, so another thread may keep it."""
 
-    def add(self, view: BankView, skipped: int, *, blind: bool) -> None:
+    def add(self, view: BankView, skipped: int, *, stalled: bool) -> None:
         """Count a scan. It stands for its own period and those `skipped` before it.
 
-        If they were so many as to leave the loops `blind`, they count as time with a bad PV.
+        If the scans had `stalled`, the skipped ones count as time with a bad PV.
         """
         step = np.zeros(self.totals.shape[::-1])
         controlling = view.state == State.CONTROLLING
@@ -68,10 +68,10 @@ class LoopCounters(Stateful):
         error = np.minimum(np.abs(view.setpoint - view.pv), _LARGEST_ERROR)
         np.fmax(error, 0, out=step[Count.ABSOLUTE_ERROR], where=controlling)
         step[Count.SQUARED_ERROR] = step[Count.ABSOLUTE_ERROR] ** 2
-        if blind:
+        if stalled:
             step[: Count.BAD_PV] *= 1 + skipped
             step[Count.BAD_PV] += skipped
-        step[: Count.TRAVEL] *= self._period * (1 if blind else 1 + skipped)
+        step[: Count.TRAVEL] *= self._period * (1 if stalled else 1 + skipped)
         self._follow(view.output, step)
         step[Count.SCANS] = 1
         step[Count.OVERRUNS] = skipped

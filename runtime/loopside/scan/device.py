@@ -73,9 +73,11 @@ class DeviceScanner:
 
     @property
     def engaged(self) -> bool:
-        """True if the device's heartbeat should move. It is all or nothing for those it serves."""
+        """True if the device's heartbeat should move. One handed-back loop stops it for all."""
         for group in self.groups:
-            if ((group.view.state == State.HANDED_BACK) & ~group.loops.wiring.own_beat).any():
+            if (
+                (group.view.state == State.HANDED_BACK) & ~group.loops.wiring.has_own_heartbeat
+            ).any():
                 return False
         # A slow loop that was put in shadow counts no more, though it has had no scan since.
         views = (group.view for group in self.groups)
@@ -109,7 +111,7 @@ class DeviceScanner:
             self.connection.lose(error)
 
     def inherit(self, carried: Mapping[str, OperatorSettings]) -> None:
-        """Before `run`, follow another scanner. Its outputs get their `stop`, however soon."""
+        """Before `run`, follow another scanner. Each loop's `stop` holds even before a scan."""
         self._inherits = True
         self.connection.gives_up = False
         for bank in self.banks():

@@ -27,7 +27,7 @@ class HeartbeatReading:
 class WriteGate:
     """Always open. A subclass shares the device with other runtimes."""
 
-    turn: contextlib.AbstractAsyncContextManager[None] = contextlib.nullcontext()
+    io_lock: contextlib.AbstractAsyncContextManager[None] = contextlib.nullcontext()
     """Held during each Read, so that a gate can keep its own Writes from queueing behind one."""
 
     @property

@@ -174,7 +174,7 @@ class ScanGroup:
             self.bank.forget_writes()
         asked = now()
         heartbeats = self.loops.wiring.heartbeats
-        async with self._device.gate.turn:
+        async with self._device.gate.io_lock:
             readings = await self._read_tags(asked)
             if self.loops.fastest:
                 count = heartbeats.take_count()
@@ -273,7 +273,7 @@ class ScanGroup:
         self.overruns += skipped
         self._deadline = tick.deadline
         self.finished = now()
-        self.loops.counters.add(self.view, skipped, blind=skipped * self.period > FRESH_FOR)
+        self.loops.counters.add(self.view, skipped, stalled=skipped * self.period > FRESH_FOR)
         journal.record(ScanRecord.of(self.bank, time, journal.device, self.period))
         for change in self.bank.take_changes():
             if change.new == str(Fault.WRITE_REFUSED) and change.loop in self._refusals:

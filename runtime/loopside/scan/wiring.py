@@ -27,7 +27,9 @@ class Wiring:
         heartbeat = device.heartbeat if fastest else None
         self._specs = specs
         self._counters = {"alive": alive, "heartbeat": heartbeat}
-        self.own_beat: Mask = np.array([spec.output.heartbeat is not None for spec in specs])
+        self.has_own_heartbeat: Mask = np.array(
+            [spec.output.heartbeat is not None for spec in specs]
+        )
         beats = [node for node in (*(s.output.heartbeat for s in specs), heartbeat) if node]
         used = [spec.nodes() for spec in specs]
         signals = [node for nodes in used for node in nodes.values()]
@@ -73,7 +75,7 @@ class Wiring:
     def for_loops(self, by_heartbeat: Mask, for_device: bool) -> Mask:
         """True for each loop where that holds of its own heartbeat or of the device's."""
         loops = np.full(len(self._specs), for_device)
-        loops[self.own_beat] |= by_heartbeat[: self.own_beat.sum()]
+        loops[self.has_own_heartbeat] |= by_heartbeat[: self.has_own_heartbeat.sum()]
         return loops
 
     def missing(self, quality: Quality) -> Readings:
@@ -84,7 +86,9 @@ class Wiring:
         values = np.full(len(self.nodes) + 1, np.nan)
         values[self._outputs] = writes
         if count := len(self.heartbeats.nodes):
-            self.heartbeats.beat(values, np.append(engaged[self.own_beat], device_engaged)[:count])
+            self.heartbeats.beat(
+                values, np.append(engaged[self.has_own_heartbeat], device_engaged)[:count]
+            )
         return values[:-1]
 
     def by_loop(self, statuses: Ints) -> Ints:

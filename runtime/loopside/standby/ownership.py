@@ -31,7 +31,7 @@ class Lock(Enum):
     """A fresh connection to the database has failed."""
 
 
-class Right(IntEnum):
+class WritePermission(IntEnum):
     """What a Write may hold."""
 
     NOTHING = 0
@@ -98,13 +98,17 @@ class Ownership:
             self.rival = False
         return self.owner
 
-    def right(self, lock: Lock, now: float) -> Right:
+    def permission(self, lock: Lock, now: float) -> WritePermission:
         if not (self.owner and self._fresh(now)):
-            return Right.NOTHING
+            return WritePermission.NOTHING
         if lock is Lock.HELD or self._beating(now):
-            return Right.EVERYTHING
+            return WritePermission.EVERYTHING
         trying = lock is Lock.UNREACHABLE and now - self._sent_at < self.timeout
-        return Right.HEARTBEAT if trying or self._may_begin_alone(lock) else Right.NOTHING
+        return (
+            WritePermission.HEARTBEAT
+            if trying or self._may_begin_alone(lock)
+            else WritePermission.NOTHING
+        )
 
     def beat(self, highest: int, now: float) -> int:
         """The next count, from 1 to `highest`.

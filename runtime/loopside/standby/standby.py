@@ -20,7 +20,7 @@ from loopside.scan.grid import now
 from loopside.standby.following import Comparison, follow, follow_commands
 from loopside.standby.journal import StandbyJournal
 from loopside.standby.lease import Lease, LeaseRequest, OwnerState
-from loopside.standby.ownership import Lock, Ownership, Right, takeover_time
+from loopside.standby.ownership import Lock, Ownership, WritePermission, takeover_time
 from loopside.standby.shared_copy import RELEASE, SharedCopy
 
 FEWEST_COUNTS = 2**15 - 1
@@ -49,7 +49,7 @@ class Standby(WriteGate):
         self._plain_journal = journal
         self.journal = StandbyJournal(journal, lease.runtime, lambda: self.owner)
         """The journal to give to the device's scanner."""
-        self.turn = asyncio.Lock()
+        self.io_lock = asyncio.Lock()
         """Groups queue here, not in the session, so that a Write is cleared just as it leaves."""
         self._banks: Callable[[], Sequence[LoopBank]] = list
         self._ownership = Ownership(takeover_time(0))
@@ -138,22 +138,22 @@ class Standby(WriteGate):
             self._follow(news)
             if not self._stopping and ownership.take_over(report.lock(time), time):
                 self._take_over(report.lock(time))
-        self._held_back &= self._right() is not Right.EVERYTHING
+        self._held_back &= self._permission() is not WritePermission.EVERYTHING
         self.publish()
 
     async def send(self, values: Floats, heartbeat: int | None, write: Write) -> Ints | None:
-        async with self.turn:
-            right = self._right()
-            whole = right is Right.EVERYTHING
+        async with self.io_lock:
+            permission = self._permission()
+            whole = permission is WritePermission.EVERYTHING
             self._held_back = self.owner and not whole
             cleared = values.copy() if whole else np.full(len(values), np.nan)
-            if heartbeat is not None and right and not math.isnan(values[heartbeat]):
+            if heartbeat is not None and permission and not math.isnan(values[heartbeat]):
                 cleared[heartbeat] = self._ownership.beat(int(self._highest), now())
             if whole:
-                return await write(cleared, lambda: bool(self._right()))
+                return await write(cleared, lambda: bool(self._permission()))
             if not np.isnan(cleared).all():
                 with contextlib.suppress(LinkError):
-                    await write(cleared, lambda: bool(self._right()))
+                    await write(cleared, lambda: bool(self._permission()))
             return None
 
     def require_owner(self, loop: str) -> None:
@@ -168,7 +168,7 @@ class Standby(WriteGate):
     async def confirm_owner(self, loop: str, *, quick: bool = False) -> bool:
         """A runtime that was frozen believes that it is the owner until it has looked again."""
         self.require_owner(loop)
-        if quick and self._right() is Right.EVERYTHING:
+        if quick and self._permission() is WritePermission.EVERYTHING:
             return self.shared
         asked = now()
         self._lease.hurry()
@@ -191,7 +191,7 @@ class Standby(WriteGate):
     def _sees_no_takeover(self) -> bool:
         """Our heartbeat moves, or we have watched for longer than a standby would have waited."""
         timeout = self._ownership.timeout
-        beating = self._ownership.right(Lock.NOT_HELD, now()) is Right.EVERYTHING
+        beating = self._ownership.permission(Lock.NOT_HELD, now()) is WritePermission.EVERYTHING
         watching = now() - self._observed_at < timeout
         return beating or (watching and now() - self._watching_since > 2 * timeout)
 
@@ -225,8 +225,8 @@ class Standby(WriteGate):
         """A runtime that is stopping takes nothing over."""
         self._stopping = True
 
-    def _right(self) -> Right:
-        return self._ownership.right(self._lease.report.lock(now()), now())
+    def _permission(self) -> WritePermission:
+        return self._ownership.permission(self._lease.report.lock(now()), now())
 
     def _changed(self) -> bool:
         before = self._fingerprints

@@ -56,7 +56,7 @@ class StepTest:
         self._row: tuple[float, float, float] | None = None
         self.restore: Restore | None = None
         self._response = Response()
-        self._unrenewed = self._unechoed = self._waited = self._began = self._moved = 0.0
+        self._since_renewal = self._readback_wait = self._waited = self._began = self._moved = 0.0
         self._moved_at = 0
         self._just_resumed = False
 
@@ -86,7 +86,7 @@ class StepTest:
         return [self._record[row * width : (row + 1) * width] for row in wanted]
 
     def renew(self) -> None:
-        self._unrenewed = 0.0
+        self._since_renewal = 0.0
 
     def abort(self, reason: str) -> None:
         """The output goes back from the next scan on."""
@@ -144,7 +144,7 @@ class StepTest:
         assert self.plan
         if self.restore:
             self.restore.follow(now)
-        if self._unrenewed > LEASE * self._time_scale:
+        if self._since_renewal > LEASE * self._time_scale:
             self.abort("its command has stopped renewing it")
         elif now.fault > Fault.NO_SETPOINT:
             self.abort(f"the loop has the fault {now.fault}")
@@ -154,7 +154,7 @@ class StepTest:
             self.abort("the PLC withdrew its permit")
         elif self.phase == Phase.BASELINE and not self._echoes(self.plan, now.applied, now.sent):
             self.abort(_no_echo(now.applied, now.sent))
-        self._unrenewed += elapsed
+        self._since_renewal += elapsed
         if self.phase in (Phase.BASELINE, Phase.MOVING):
             self._response.add(self.time, now.pv)
             self._guard(self.plan, now)
@@ -168,8 +168,8 @@ class StepTest:
             return  # the test began after this scan's Read was sent
         if not (now.no_permit or self._echoes(plan, now.applied, now.command)):
             # To write such a readback as the origin would shift the output by the difference.
-            self._unechoed += elapsed
-            if self._unechoed > READBACK_WITHIN * self._time_scale + elapsed:
+            self._readback_wait += elapsed
+            if self._readback_wait > READBACK_WITHIN * self._time_scale + elapsed:
                 self.abort(_no_echo(now.applied, now.command))
         elif reason := plan.moved_away(now.applied):
             self.abort(reason)

@@ -81,17 +81,17 @@ class Actuators(Block):
 
     def set_types(self, types: Sequence[TagType | None]) -> dict[int, str]:
         """Learn the tags' types; None cannot be written. Returns the ranges that do not fit."""
-        misfits = {}
+        range_errors = {}
         for row, (spec, kind) in enumerate(zip(self._specs, types, strict=True)):
             if kind:
                 self._whole[row] = kind.whole
                 self._single[row] = kind.single
                 try:
                     self._least[row], self._most[row] = kind.within(*_in_counts(spec))
-                except ValueError as misfit:
-                    misfits[row] = str(misfit)
-            self._usable[row] = bool(kind or spec.inner) and row not in misfits
-        return misfits
+                except ValueError as error:
+                    range_errors[row] = str(error)
+            self._usable[row] = bool(kind or spec.inner) and row not in range_errors
+        return range_errors
 
     def tags_to_read(self, driven: Mask) -> Mask:
         """The output tags for the next Read. A driver needs to know who wrote last."""

@@ -58,7 +58,7 @@ class Scan:
     manual: Floats
     """The manual output. NaN takes the output in force."""
     may_write: Mask
-    may_beat: Mask
+    heartbeat_allowed: Mask
     """A block clears this where the loop should not keep the heartbeat moving."""
 
     # Set by `forward`.

@@ -113,4 +113,4 @@ class ToInnerLoop(Block):
 
     def forward(self, scan: Scan) -> None:
         self._sent = scan.writes
-        scan.may_beat &= ~self._is_outer
+        scan.heartbeat_allowed &= ~self._is_outer

@@ -122,7 +122,7 @@ class Controllers(Block):
 
     @staticmethod
     def continues(new: LoopSpec, old: LoopSpec) -> bool:
-        """A feedforward's move is missing from what its controller has seen of the output."""
+        """A controller sees the output less the feedforward, so a new feedforward resets it."""
         same_law = type(new.design) is type(old.design) and new.design.model == old.design.model
         return same_law and new.feedforward == old.feedforward
 

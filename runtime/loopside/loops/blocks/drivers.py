@@ -41,7 +41,7 @@ class Drivers(Block):
                     scan.manual[row] = output
                 # A PLC that refuses a driver's writes is left to take the output over.
                 wanted = driver.wants_permit or self._operator.mode[row] != Mode.SHADOW
-                scan.may_beat[row] = wanted and not self._actuators.refused[row]
+                scan.heartbeat_allowed[row] = wanted and not self._actuators.refused[row]
         scan.changes += self.take_changes()
 
     def take_changes(self) -> list[Change]:

@@ -59,19 +59,21 @@ def reasons(view: BankView, row: int, silent: str | None) -> list[str]:
     """What is abnormal at present, worst first. The diagnosis has its own words."""
     spec = view.specs[row]
     fault = Fault(view.fault[row])
-    said = [_sentence(describe_fault(fault, Quality(view.quality[row])))] if fault else []
+    sentences = [_sentence(describe_fault(fault, Quality(view.quality[row])))] if fault else []
     if silent or fault >= Fault.PLC_STOPPED:
-        return [silent] if silent else said
-    said += [_sentence(describe_alarm(alarm, spec)) for alarm in Alarm if view.alarms[row, alarm]]
+        return [silent] if silent else sentences
+    sentences += [
+        _sentence(describe_alarm(alarm, spec)) for alarm in Alarm if view.alarms[row, alarm]
+    ]
     if sentence := _STATES.get(State(view.state[row])):
-        said.append(sentence)
+        sentences.append(sentence)
     if row in view.drivers:
-        said.append("A step test is running.")
+        sentences.append("A step test is running.")
     elif view.mode[row] == Mode.MANUAL:
-        said.append("It is in manual.")
+        sentences.append("It is in manual.")
     if reason := view.mode_reasons.get(spec.name):
-        said.append(f"It waits for an operator to give it a mode: {reason}.")
-    return said
+        sentences.append(f"It waits for an operator to give it a mode: {reason}.")
+    return sentences
 
 
 def _sentence(text: str) -> str:

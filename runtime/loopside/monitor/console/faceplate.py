@@ -7,8 +7,8 @@ from loopside.control import margins_over_range
 from loopside.loops import BankView
 from loopside.monitor.console.concerns import Concern, concerns, silence
 from loopside.monitor.console.overview import Panel, summary
+from loopside.monitor.protocols import MonitoredRuntime
 from loopside.monitor.status import finite
-from loopside.monitor.watched import Watched
 from loopside.scan import DeviceSpec, ScanGroup
 
 
@@ -19,7 +19,7 @@ class Place(NamedTuple):
     row: int
 
 
-def find(runtime: Watched, name: str) -> Place | None:
+def find(runtime: MonitoredRuntime, name: str) -> Place | None:
     for scanner in runtime.scanners:
         for group in scanner.groups:
             view = group.view
@@ -29,7 +29,7 @@ def find(runtime: Watched, name: str) -> Place | None:
     return None
 
 
-def faceplate(runtime: Watched, name: str, now: float) -> dict[str, Any] | None:
+def faceplate(runtime: MonitoredRuntime, name: str, now: float) -> dict[str, Any] | None:
     if not (place := find(runtime, name)):
         return None
     device, group, view, row = place
@@ -50,7 +50,7 @@ def faceplate(runtime: Watched, name: str, now: float) -> dict[str, Any] | None:
     }
 
 
-def tuning(runtime: Watched, place: Place) -> dict[str, Any]:
+def tuning(runtime: MonitoredRuntime, place: Place) -> dict[str, Any]:
     """At the delay in force, with the margins over the delay's range. None is "no bound"."""
     spec = place.view.specs[place.row]
     if not spec.has_controller:

@@ -8,8 +8,8 @@ import numpy as np
 from loopside.diagnosis import Assessment
 from loopside.loops import BankView
 from loopside.monitor.console.concerns import Concern, concerns, reasons, silence
+from loopside.monitor.protocols import MonitoredRuntime
 from loopside.monitor.status import loop_status
-from loopside.monitor.watched import Watched
 
 PAGE = 250
 
@@ -22,7 +22,7 @@ class Panel(NamedTuple):
     silent: str | None
 
 
-def overview(runtime: Watched, search: str, page: int, now: float) -> dict[str, Any]:
+def overview(runtime: MonitoredRuntime, search: str, page: int, now: float) -> dict[str, Any]:
     """The loops with every word of `search` in their name or their device's.
 
     Equals stay in the order in which they are scanned, so rows move only when something happens.

@@ -19,8 +19,8 @@ from loopside.monitor.console.faceplate import faceplate, find, tuning
 from loopside.monitor.console.files import file_routes
 from loopside.monitor.console.overview import overview
 from loopside.monitor.console.trends import lines
+from loopside.monitor.protocols import MonitoredRuntime
 from loopside.monitor.status import problems
-from loopside.monitor.watched import Watched
 
 STRETCHES = 800
 """Into which a trend is cut: about one for each pixel."""
@@ -34,7 +34,7 @@ T = TypeVar("T")
 
 
 class Console:
-    def __init__(self, runtime: Watched, api: Api) -> None:
+    def __init__(self, runtime: MonitoredRuntime, api: Api) -> None:
         self._runtime = runtime
         self._api = api
         self._workers = asyncio.Semaphore(WORKERS)
@@ -68,7 +68,7 @@ class Console:
         name = request.query.get("loop", "")
         if not (place := find(self._runtime, name)):
             raise refusal(web.HTTPNotFound, f"no loop {name!r} is running")
-        return web.json_response(await self._aside(lambda: tuning(self._runtime, place)))
+        return web.json_response(await self._in_thread(lambda: tuning(self._runtime, place)))
 
     async def _trend(self, request: web.Request) -> web.Response:
         name = request.query.get("loop", "")
@@ -79,18 +79,20 @@ class Console:
         start = since - since % width  # so that a moving trend keeps its shape
         stretches = self._runtime.past.stretches(name, _instant(start), _instant(until), width)
         awaited = itertools.takewhile(lambda _: request.transport is not None, stretches)
-        return web.json_response(await self._aside(lambda: lines(list(awaited))))
+        return web.json_response(await self._in_thread(lambda: lines(list(awaited))))
 
     async def _events(self, request: web.Request) -> web.Response:
         name = request.query.get("loop", "")
         until = _instant(_number(request, "until", _YEAR_3000))
-        events = await self._aside(lambda: self._runtime.past.latest_events(name, until, EVENTS))
+        events = await self._in_thread(
+            lambda: self._runtime.past.latest_events(name, until, EVENTS)
+        )
         return web.json_response([asdict(event) for event in events])
 
     async def _change(self, request: web.Request) -> web.Response:
         return await self._api.change(request, request.query.get("loop", ""))
 
-    async def _aside(self, job: Callable[[], T]) -> T:
+    async def _in_thread(self, job: Callable[[], T]) -> T:
         """On a daemon thread: a database that hangs delays neither other requests nor a stop."""
         result: Future[T] = Future()
 

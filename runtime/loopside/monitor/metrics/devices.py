@@ -7,7 +7,7 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
-from loopside.monitor.watched import Watched
+from loopside.monitor.protocols import MonitoredRuntime
 from loopside.scan import BOUNDS, DeviceScanner, Durations
 
 _EDGES = (*(f"{bound:g}" for bound in BOUNDS), "+Inf")
@@ -49,7 +49,7 @@ _BY_DEVICE: dict[str, tuple[str, Callable[[DeviceScanner], float]]] = {
 
 
 class DeviceCollector(Collector):
-    def __init__(self, runtime: Watched) -> None:
+    def __init__(self, runtime: MonitoredRuntime) -> None:
         self._runtime = runtime
 
     def collect(self) -> Iterator[Metric]:

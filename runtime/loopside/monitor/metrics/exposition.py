@@ -9,7 +9,7 @@ from loopside.monitor.metrics.devices import DeviceCollector
 from loopside.monitor.metrics.lines import LoopLines
 from loopside.monitor.metrics.loops import counters, diagnoses, present
 from loopside.monitor.metrics.workers import WorkerCollector
-from loopside.monitor.watched import Watched
+from loopside.monitor.protocols import MonitoredRuntime
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -17,7 +17,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 class Exposition:
     """For one thread at a time."""
 
-    def __init__(self, runtime: Watched) -> None:
+    def __init__(self, runtime: MonitoredRuntime) -> None:
         self._runtime = runtime
         self._registry = CollectorRegistry()
         self._registry.register(DeviceCollector(runtime))

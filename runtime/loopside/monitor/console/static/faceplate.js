@@ -37,8 +37,8 @@ function show(answer) {
   if (!loop) return say($("#about"), "No loop of this name is running.");
   if (!seen) stops.push(trend.open(name, answer.time), details.open(name, trend.ending));
   seen = true;
-  const pace = loop.time_scale === 1 ? "" : `, simulated at ${loop.time_scale} times real speed`;
-  say($("#about"), `on ${loop.device}, scanned every ${duration(loop.period)}${pace}`);
+  const scale_note = loop.time_scale === 1 ? "" : `, simulated at ${loop.time_scale} times real speed`;
+  say($("#about"), `on ${loop.device}, scanned every ${duration(loop.period)}${scale_note}`);
   $("#faceplate").classList.toggle("is-stale", loop.concern === "stale");
   badge(loop.concern, $("#condition .badge"));
   say($("#condition .words"), loop.reasons.concat(staleness() ? [] : loop.finding ?? []).join(" "));

@@ -24,7 +24,7 @@ _MAX_REFUSALS = 20
 _UNTUNED = "it has no controller, so it runs in shadow or manual alone. Add `controller` for auto."
 
 
-def vet(config: Config, *, running: Config | None = None) -> dict[str, list[str]]:
+def check_config(config: Config, *, running: Config | None = None) -> dict[str, list[str]]:
     """Each loop's warnings, or an `InputError` that names the loops unstable on their own model.
 
     It also refuses certificates, keys and secrets that cannot be read, which loading leaves alone.

@@ -21,7 +21,7 @@ class HistoryCounts(Protocol):
     def lost(self) -> int: ...
 
 
-class Past(Protocol):
+class StoredHistory(Protocol):
     """The stored history. Its calls block, and fail with `RunError`."""
 
     def stretches(
@@ -37,7 +37,7 @@ class Outcome:
     warning: str | None
 
 
-class Watched(Protocol):
+class MonitoredRuntime(Protocol):
     """It is read from the server's thread, and changed only through its methods."""
 
     @property
@@ -63,7 +63,7 @@ class Watched(Protocol):
         """The latest diagnosis of each loop that has one. The mapping never changes once read."""
 
     @property
-    def past(self) -> Past: ...
+    def past(self) -> StoredHistory: ...
 
     def cautions(self, spec: LoopSpec) -> list[str]:
         """What `check` says against the tuning of a loop that has a controller."""

@@ -5,7 +5,7 @@ import json
 import pytest
 import yaml
 
-from loopside.config import load_config, vet
+from loopside.config import check_config, load_config
 from loopside.errors import InputError
 from loopside.shipped import shipped
 from support.processes import loopside
@@ -22,7 +22,7 @@ def dryer_with(tmp_path, **keys):
 
 
 def warnings(path):
-    return vet(load_config(path))["air-temperature"]
+    return check_config(load_config(path))["air-temperature"]
 
 
 def test_the_dryers_user_is_told_of_its_delay_margin():
@@ -72,7 +72,7 @@ def test_two_loops_that_share_a_tag_of_the_handshake_draw_a_warning(tmp_path, ro
     settings["loops"]["copy"] = first | {"output": first["output"] | copied}
     del settings["loops"]["copy"]["output"][{"readback": "permit", "permit": "readback"}[role]]
     (path := tmp_path / "dryer.yaml").write_text(yaml.safe_dump(settings))
-    shared = [each for each in vet(load_config(path))["copy"] if "also" in each]
+    shared = [each for each in check_config(load_config(path))["copy"] if "also" in each]
     assert [each.partition(".")[0] for each in shared] == [
         f"its {role} is also the {role} of 'air-temperature'"
     ]
