@@ -7,7 +7,7 @@ from benchmarks.checks import lies, sound
 from benchmarks.checks.field import CONTROLLERS
 from loopside.arrays import Floats
 
-SEED = 11
+SEED = 20
 """The checks' limits were chosen on other seeds."""
 
 

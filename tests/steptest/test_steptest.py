@@ -1,141 +1,36 @@
 """Step tests inside a runtime, in simulated time, on a PLC that a test can upset."""
 
-import asyncio
 import itertools
 import json
-import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import yaml
 
 from loopside.cli.steptest import _conclude
-from loopside.config import Device, load_config
 from loopside.errors import InputError, RunError
-from loopside.loops import Command, Mode
-from loopside.runtime.devices import Devices
+from loopside.loops import Mode
 from loopside.scan import BAD
 from loopside.steptest import Request
 from loopside.steptest.moves import prbs
-from support.fake_plc import INT16, FakePlc, Tape, in_simulated_time, now
+from support.fake_plc import INT16
+from support.steptest_site import (
+    APPLIED,
+    BEAT,
+    DELAY,
+    HANDSHAKE,
+    LAG,
+    MODEL,
+    NO_PERMIT,
+    OTHER,
+    OUTPUT,
+    PERMIT,
+    PV,
+    STEP,
+    U,
+)
 
-PV, U, APPLIED, PERMIT, BEAT, OTHER = (f"ns=2;i={tag}" for tag in range(1, 7))
-OUTPUT = {"node": U, "range": [0, 100]}
-HANDSHAKE = OUTPUT | {"readback": APPLIED, "permit": PERMIT}
-LAG = 6
-DELAY = 3
-MODEL = {"gain": 1, "lags": [LAG], "delay": DELAY}
 each_mode = pytest.mark.parametrize("mode", ["auto", "manual", "shadow"])
-
-
-class Plc(FakePlc):
-    """exp(-3 s) / (6 s + 1) in closed form, at rest at 40. `local` applies without a permit."""
-
-    def __init__(self):
-        super().__init__({U: 40, BEAT: 0, OTHER: 7, PERMIT: 1, PV: self.pv, APPLIED: self.applied})
-        self.local = 40
-        self.limit = math.inf
-        self.noise = 0
-        self.moves = []
-        self._random = np.random.default_rng(1)
-
-    def applied(self):
-        return min(self.values[U], self.limit) if self.values[PERMIT] else self.local
-
-    def pv(self):
-        if change := self.applied() - 40 - sum(size for _, size in self.moves):
-            self.moves.append((self.writes[-1][0], change))
-        ages = ((max(0, now() - time - DELAY), size) for time, size in self.moves)
-        true = 40 + sum(size * -math.expm1(-age / LAG) for age, size in ages)
-        return true + self.noise * self._random.normal()
-
-
-class Site:
-    def __init__(self, path):
-        self.path = path
-        self.plc = Plc()
-        self.tape = Tape()
-
-    def load(self, more=None, **keys):
-        oven = {"device": "plc", "scan": 0.5, "mode": "manual", "output": OUTPUT, "model": MODEL}
-        oven |= {"pv": {"node": PV, "range": [0, 200]}, "controller": {"type": "imc", "lambda": 6}}
-        oven = {key: value for key, value in (oven | keys).items() if value is not None}
-        device = {"endpoint": "opc.tcp://127.0.0.1:1", "security": "none", "heartbeat": BEAT}
-        file = {"version": 1, "devices": {"plc": device}, "loops": {"oven": oven, **(more or {})}}
-        self.path.write_text(yaml.safe_dump(file))
-        config = load_config(self.path)
-        config.state.path.mkdir(parents=True, exist_ok=True)
-        return config
-
-    def play(self, config, wanted, until, *script):
-        """A test starts at 2.2 s and is renewed, unless `wanted` is None."""
-        self.devices = Devices(config, self.tape)
-        self.renewing = True
-        self.rows = []
-        self.tests = self.devices.steptests
-        self.tests.resume(keep_others=False)
-
-        async def command():
-            await asyncio.sleep(2.2)
-            name = self.tests.start("oven", wanted, "by a test", dry_run=False)["id"]
-            while True:
-                await asyncio.sleep(1)
-                if self.renewing:
-                    self.progress = self.tests.renew(name, len(self.rows), None)
-                    self.rows += self.progress["rows"]
-
-        async def step(seconds, action):
-            await asyncio.sleep(seconds)
-            action() if callable(action) else await self.devices.reconfigure(action)
-
-        async def scenario():
-            commands = [asyncio.create_task(command())] if wanted else []
-            async with self.tests.saving():
-                steps = [step(*each) for each in [*script, (until, self.devices.stop)]]
-                await asyncio.gather(*steps, self.devices.run(None))
-            for task in commands:
-                task.result() if task.done() else task.cancel()
-
-        in_simulated_time(scenario())
-        self.bank = self.devices.banks()[0]
-
-    def put(self, node, value):
-        return lambda: self.plc.values.update({node: value})
-
-    def set(self, **command):
-        return lambda: self.devices.operate("oven", Command(**command), "by a test")
-
-    def levels(self):
-        """What was written, once for each change."""
-        return [x for x, _ in itertools.groupby(round(u, 6) for _, u in self.plc.written(U))]
-
-    def events(self):
-        return [event.message for event in self.tape.events if event.kind == "steptest"]
-
-    def assert_restored(self, mode, why):
-        assert self.plc.values[U] == pytest.approx(40, abs=1e-6) or mode == "auto"
-        assert self.levels()[:3] == [40, 50, 40]
-        started, stopped, ended = self.events()
-        assert "a step of 10 from 40, by a test" in started
-        assert why in stopped
-        assert ended == "step test ended: the output is back at 40"
-        assert str(Mode(self.bank.view.mode[self.bank.row["oven"]])) == mode
-        assert not self.devices.config.state.steptests.exists()
-
-
-@pytest.fixture
-def site(tmp_path, monkeypatch):
-    async def at_once(job, *arguments, **options):
-        return job(*arguments, **options)
-
-    site = Site(tmp_path / "site.yaml")
-    monkeypatch.setattr(asyncio, "to_thread", at_once)
-    monkeypatch.setattr(Device, "link", lambda _: site.plc)
-    return site
-
-
-STEP = Request(size=10, baseline=2)
 
 
 @each_mode
@@ -334,103 +229,6 @@ def test_a_plan_that_is_not_safe_is_refused(site, keys, wanted, message):
     with pytest.raises(InputError, match=message):
         site.play(site.load(**keys), wanted, 4)
     assert site.levels() == [40]
-
-
-VERSION_1 = """{"version": 1, "owed": [{"loop": "oven", "output": "opc.tcp://127.0.0.1:1 ns=2;i=2",
-"origin": 40.0, "levels": [50.0], "slack": 0.1, "ramping": false, "held_at": "2026-01-01T00:00:00Z"}
-]}"""
-HELD_AT = 1767225600
-NO_PERMIT = OUTPUT | {"readback": APPLIED}
-
-
-def kill(site, at, output, mode="shadow"):
-    """Leave the disk and the command's tag as they were at that time."""
-    config = site.load(mode=mode, output=output)
-    then = []
-    path = config.state.steptests
-    plc = site.plc
-    site.play(config, STEP, 9, (at, lambda: then.extend([path.read_bytes(), plc.values[U]])))
-    path.write_bytes(then[0])
-    plc.values |= {U: then[1], PV: 40}
-    plc.writes.clear()
-    site.tape.events.clear()
-    return config
-
-
-def assert_warned(site, words):
-    last = [event for event in site.tape.events if event.kind == "steptest"][-1]
-    assert words in last.message
-    assert last.abnormal
-    assert not site.devices.config.state.steptests.exists()
-
-
-@pytest.mark.parametrize("at", [5.2, 8.2])
-def test_a_restart_does_not_ask_for_the_permit_to_undo_an_operators_output(site, at):
-    config = kill(site, at, HANDSHAKE | {"rate": 4})
-    site.plc.values[PERMIT] = 0
-    site.plc.local = 45
-    site.play(config, None, 5, (3, site.put(PERMIT, 1)))
-    assert not site.plc.written(BEAT)
-    assert site.levels() == [45]
-    assert_warned(site, "is left at 45")
-
-
-@pytest.mark.parametrize(("tag", "last"), [(50, 40), (20, 20)])
-def test_a_restart_asks_for_the_permit_only_if_both_tags_hold_the_tests_level(site, tag, last):
-    config = kill(site, 8.2, HANDSHAKE | {"rate": 4})
-    site.plc.values |= {PERMIT: 0, U: tag}
-    site.plc.local = 50
-    site.play(config, None, 8, (2, site.put(PERMIT, 1)))
-    assert bool(site.plc.written(BEAT)) == (tag == 50)
-    assert site.plc.values[U] == last
-
-
-def test_a_test_killed_on_its_ramp_is_undone(site):
-    config = kill(site, 5.2, OUTPUT | {"rate": 4})
-    site.play(config, None, 5)
-    assert site.levels() == [42, 40]
-
-
-@pytest.mark.parametrize("output", [OUTPUT, OUTPUT | {"rate": 4}, NO_PERMIT])
-def test_an_output_that_is_left_alone_is_not_written(site, output):
-    config = kill(site, 8.2, output)
-    site.plc.values[U] = 45
-    site.play(config, None, 5)
-    assert not site.plc.writes
-    assert_warned(site, "is left at 45")
-
-
-@pytest.mark.parametrize(("tag", "readback", "written"), [(50, 43, [40]), (20, 50, [])])
-def test_where_the_plc_ramps_the_commands_tag_tells_whose_the_output_is(
-    site, tag, readback, written
-):
-    config = kill(site, 8.2, NO_PERMIT)
-    site.plc.values |= {U: tag, APPLIED: readback}
-    site.play(config, None, 5, (3, site.put(APPLIED, 40)))
-    assert site.levels() == written
-
-
-@pytest.mark.parametrize(("age", "written"), [(3000, [40]), (4000, []), (-4000, [])])
-def test_a_version_1_restore_is_made_only_within_the_hour(site, monkeypatch, age, written):
-    config = site.load(mode="shadow")
-    config.state.steptests.write_text(VERSION_1)
-    site.plc.values |= {U: 50, PV: 40}
-    monkeypatch.setattr("time.time", lambda: HELD_AT + age)
-    site.play(config, None, 3)
-    assert site.levels() == written
-    if not written:
-        assert_warned(site, "Put it back to 40 by hand")
-
-
-def test_a_restore_expires_while_the_runtime_waits_for_the_permit(site, monkeypatch):
-    config = site.load(mode="shadow", output=HANDSHAKE)
-    config.state.steptests.write_text(VERSION_1)
-    site.plc.values |= {U: 50, PV: 40, PERMIT: 0}
-    site.plc.local = 50
-    monkeypatch.setattr("time.time", lambda: HELD_AT + 3597)
-    site.play(config, None, 8, (5, site.put(PERMIT, 1)))
-    assert site.levels() == [50]
-    assert_warned(site, "by hand")
 
 
 def test_a_test_is_refused_if_the_output_has_left_the_confirmed_origin(site):

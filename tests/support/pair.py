@@ -14,7 +14,7 @@ from loopside.standby import DatabaseLease, Standby, digests_of
 from loopside.state_folder import StateFolder
 from loopside.steptest import StepTests
 from support import rig
-from support.fake_plc import INT16, FakePlc, Tape, now
+from support.fake_plc import INT16, FakePlc, Tape, in_simulated_time, now
 
 SCAN = 0.25
 SLOW_SCAN = 0.75
@@ -220,3 +220,32 @@ class _Session:
             self._free()
         self.connected = True
         self.heard = now()
+
+
+def on_site(**options):
+    """Runs a coroutine that takes a `Site` as a test."""
+
+    def decorate(scenario):
+        def test(tmp_path):
+            play(scenario, tmp_path, **options)
+
+        test.__name__ = scenario.__name__
+        return test
+
+    return decorate
+
+
+def play(scenario, folder, **options):
+    async def played():
+        site = Site(folder, **options)
+        try:
+            await scenario(site)
+        finally:
+            await site.close()
+
+    in_simulated_time(played())
+
+
+def largest_move(site, node):
+    values = [value for _, value in site.plc.written(node)]
+    return max(abs(b - a) for a, b in itertools.pairwise(values))

@@ -43,7 +43,7 @@ def check_config(config: Config, *, running: Config | None = None) -> dict[str, 
         warnings[name] = list(cautions(spec, figures)) if spec.has_controller else [_UNTUNED]
         if spec.pv.range is None:
             warnings[name].append(
-                "the PV has no range, so any number from a failed sensor is believed. Add pv.range."
+                "the PV has no range, so a failed sensor may pass for a sound one. Add pv.range."
             )
     for device in config.devices.values():
         for name, warning in _handshake_cautions(device.spec):
